@@ -1,0 +1,63 @@
+"""The package's error, its warning, and the notes that carry warnings into a summary."""
+
+from __future__ import annotations
+
+import difflib
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from types import FrameType
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class KettenringError(ValueError):
+    """Bad input. The message names the column, the value and the remedy."""
+
+
+class KettenringWarning(UserWarning):
+    """A result that needs care. Every such warning also stands in the summary's notes."""
+
+
+class Caution(str):
+    """A note that is also issued as a `KettenringWarning`. Other notes are plain strings."""
+
+    __slots__ = ()
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Issue each `Caution` among the notes, attributed to the first caller outside the package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and (
+        frame.f_code.co_filename.startswith(_PACKAGE)
+        or frame.f_globals.get("__name__") == "functools"
+    ):
+        frame, level = frame.f_back, level + 1
+    for note in notes:
+        if isinstance(note, Caution):
+            warnings.warn(str(note), KettenringWarning, stacklevel=level)
+
+
+def listing(items: Iterable[object], limit: int = 6) -> str:
+    """Join items for a message, and count those past the limit."""
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - limit:,} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + rest
+
+
+def suggestion(name: object, known: Iterable[object]) -> str:
+    """Return " Did you mean ...?" with the nearest known name, or nothing if none is near."""
+    by_folded = {str(each).casefold(): str(each) for each in known}
+    nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
+    return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+
+
+def check_choice(option: str, value: object, choices: Collection[str]) -> None:
+    """Refuse a value of an option that is not one of its choices."""
+    if not isinstance(value, str) or value not in choices:
+        allowed = ", ".join(repr(choice) for choice in choices)
+        raise KettenringError(
+            f"{option}={value!r} is not one of {allowed}.{suggestion(value, choices)}"
+        )

@@ -1,0 +1,1 @@
+"""Influence, covariance, ellipses, tests and resampling."""

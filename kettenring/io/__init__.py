@@ -1,0 +1,1 @@
+"""From files, frames and streams to chunks of rows."""

@@ -1,0 +1,1 @@
+"""One thin function a method family: formula in, result out."""

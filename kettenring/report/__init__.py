@@ -1,0 +1,1 @@
+"""Tables and figures for people to read. This layer knows tables, not models."""

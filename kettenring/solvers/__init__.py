@@ -1,0 +1,1 @@
+"""Criteria, eigenproblems and cones, on arrays alone."""
