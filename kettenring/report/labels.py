@@ -1,0 +1,58 @@
+"""Users' text made safe to show: cleaned, measured and wrapped."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Callable
+
+Measure = Callable[[str], int]
+
+_BREAKS = re.compile(r"\r\n|[\t\n\v\f\r\x85\u2028\u2029]")
+# Controls, overrides of the writing direction, and the code points that XML forbids.
+_UNPRINTABLE = re.compile(
+    r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
+
+
+def printable(value: object) -> str:
+    """Return a value as one line: breaks become spaces, and control characters are spelt out."""
+    line = _BREAKS.sub(" ", str(value))
+    line = _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], line)
+    return unicodedata.normalize("NFC", line)
+
+
+def display_width(text: str) -> int:
+    """Count the terminal columns of a line: two for a wide character, none for an accent."""
+    if text.isascii():
+        return len(text)
+    return sum(
+        0
+        if unicodedata.category(character) in ("Mn", "Me", "Cf")
+        else 1 + (unicodedata.east_asian_width(character) in ("W", "F"))
+        for character in text
+    )
+
+
+def wrap(text: str, width: int, measure: Measure = display_width) -> list[str]:
+    """Break a line at spaces, and inside a word only if the word is too wide. Nothing is cut."""
+    if measure(text) <= width:
+        return [text]
+    lines = [""]
+    for gap, word in re.findall(r"( *)([^ ]+)", text):
+        if measure(lines[-1] + gap + word) <= width:
+            lines[-1] += gap + word
+            continue
+        if lines[-1]:
+            lines.append("")
+        for character in word:
+            if lines[-1] and measure(lines[-1] + character) > width:
+                lines.append("")
+            lines[-1] += character
+    return lines
+
+
+def pad(text: str, width: int, right: bool = False) -> str:
+    """Fill a line with spaces up to a width, aligned to the left or the right."""
+    padding = " " * (width - display_width(text))
+    return padding + text if right else text + padding
