@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ def to_pandas(data: Any) -> pd.DataFrame:
     if is_instance(data, "polars", "DataFrame", "LazyFrame"):
         return pd.DataFrame({column.name: _from_polars(column) for column in data.lazy().collect()})
     if is_instance(data, "pyarrow", "Table", "RecordBatch"):
-        return from_arrow(data)
+        return _from_arrow_table(data)
     if isinstance(data, Mapping):
         try:
             return pd.DataFrame(dict(data))
@@ -36,7 +36,7 @@ def to_pandas(data: Any) -> pd.DataFrame:
     raise KettenringError(
         "data must be a pandas, Polars, Arrow or Dask table, a dict of columns, or the path of a "
         f"file or folder, not {type(data).__name__}. Wrap an array as "
-        "pandas.DataFrame(array, columns=[...]), and read an open file with read_table."
+        "pandas.DataFrame(array, columns=[...])."
     )
 
 
@@ -65,6 +65,38 @@ def _from_polars(column: Any) -> Any:
     return np.asarray(column.to_numpy())
 
 
-def from_arrow(table: Any) -> pd.DataFrame:
-    """Convert an Arrow table."""
-    return table.to_pandas(date_as_object=False)
+def from_arrow(table: Any, nullable: Container[str]) -> pd.DataFrame:
+    """Convert an Arrow table, with pandas' nullable integers and booleans in the named columns."""
+    arrow = sys.modules["pyarrow"]
+    masked = {arrow.int64(): pd.Int64Dtype(), arrow.bool_(): pd.BooleanDtype()}
+    masked[arrow.uint64()] = pd.UInt64Dtype()
+    columns = {}
+    for position, name in enumerate(table.column_names):
+        column = table.column(position)
+        if arrow.types.is_decimal(column.type) or arrow.types.is_null(column.type):
+            column = column.cast("float64")
+        if name in nullable and arrow.types.is_integer(column.type) and column.type not in masked:
+            column = column.cast("int64")
+        mapper = masked.get if name in nullable else None
+        columns[position] = column.to_pandas(date_as_object=False, types_mapper=mapper)
+    return pd.DataFrame(columns, copy=False).set_axis(table.column_names, axis=1)
+
+
+def _from_arrow_table(table: Any) -> pd.DataFrame:
+    """Convert a user's table. As in Parquet files, only a declared order of levels is kept."""
+    arrow = sys.modules["pyarrow"]
+    declared = (table.schema.pandas_metadata or {}).get("columns", [])
+    categorical = {column["name"] for column in declared if column["pandas_type"] == "categorical"}
+    columns, names = [], []
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        if arrow.types.is_dictionary(column.type):
+            plain = column.type.value_type
+            plain = arrow.large_string() if str(plain) == "string_view" else plain
+            column = column.cast(arrow.dictionary(arrow.int32(), plain, column.type.ordered))
+            if not column.type.ordered and name not in categorical and "string" in str(plain):
+                column = column.cast(plain)
+        if not name.startswith("__index_level_"):
+            columns.append(column)
+            names.append(name)
+    nullable = {name for name, column in zip(names, columns, strict=True) if column.null_count}
+    return from_arrow(arrow.table(columns, names=names), nullable)

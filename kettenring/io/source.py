@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import os
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 import pandas as pd
 
 from kettenring.errors import KettenringError, listing
-from kettenring.io.frames import to_pandas
+from kettenring.io.frames import is_instance, to_pandas
+from kettenring.io.options import Doubt, Options, about
 
 Total = TypeVar("Total")
+_ABOUT = ("Column '", 'Column "')
 
 
 class Source(ABC):
@@ -29,13 +33,9 @@ class Source(ABC):
         Variable labels, by column.
     frame : DataFrame or None
         The whole table, if it is in memory.
-    text : frozenset
-        Columns of plain text that partitions hold as categoricals for speed. The order of their
-        categories means nothing, unlike that of any other categorical.
     """
 
     frame: pd.DataFrame | None = None
-    text: frozenset[Any] = frozenset()
 
     def __init__(
         self,
@@ -48,16 +48,35 @@ class Source(ABC):
         self.name = name
         self.notes = tuple(notes)
         self.labels = dict(labels or {})
-        index = pd.Index(self.columns, tupleize_cols=False)
-        if index.has_duplicates:
-            repeated = listing(map(repr, index[index.duplicated()].unique()))
-            raise KettenringError(
-                f"{name} has more than one column named {repeated}. Give each its own name."
-            )
+        check_names(name, self.columns)
+
+    def notes_on(self, columns: Iterable[Any]) -> tuple[str, ...]:
+        """Return the notes on the whole table and on these columns, not those on the others."""
+        used = tuple(map(about, columns))
+        return tuple(n for n in self.notes if n.startswith(used) or not n.startswith(_ABOUT))
+
+    def check_settled(self, columns: Iterable[Any]) -> None:
+        """Refuse to use a column whose numbers the reader could not settle."""
+        for note in self.notes_on(columns):
+            if isinstance(note, Doubt):
+                raise KettenringError(note)
 
     @abstractmethod
     def reduce(self, function: Callable[[pd.DataFrame], Total], columns: Iterable[Any]) -> Total:
-        """Add up `function(partition)`, in row order, over partitions that hold these columns."""
+        """Add up `function(partition)`, in row order, over partitions that hold these columns.
+
+        A stream delivers plain text as categoricals, for speed, and names those columns in
+        `partition.attrs["text_columns"]`: the order of their categories means nothing.
+        """
+
+
+def check_names(table: str, columns: list[Any]) -> None:
+    """Refuse columns that share a name."""
+    if repeated := [name for name, count in Counter(columns).items() if count > 1]:
+        raise KettenringError(
+            f"{table} has more than one column named {listing(map(repr, repeated))}. Give each "
+            "its own name."
+        )
 
 
 class FrameSource(Source):
@@ -77,11 +96,36 @@ class FrameSource(Source):
         self.frame = frame
 
     def reduce(self, function: Callable[[pd.DataFrame], Total], columns: Iterable[Any]) -> Total:
+        # A column that is no longer text has been settled by the user.
+        if any(isinstance(note, Doubt) for note in self.notes):
+            self.check_settled(filter(self._is_text, columns))
         return function(self.frame)
 
+    def _is_text(self, column: Any) -> bool:
+        dtype = self.frame[column].dtype
+        return pd.api.types.is_object_dtype(dtype) or isinstance(dtype, pd.StringDtype)
 
-def open_source(data: Any) -> Source:
-    """Return the source for whatever a user may pass as `data`."""
+
+def open_source(data: Any, **options: Any) -> Source:
+    """Return the source for whatever a user may pass as `data`.
+
+    The options are those of `read_table`, for a path or an open file.
+    """
+    # The other sources build on this module, and Dask's must not load before it is needed.
+    if isinstance(data, str | os.PathLike) or (
+        hasattr(type(data), "read") and hasattr(data, "close")
+    ):
+        from kettenring.io.read import open_path
+
+        return open_path(data, Options(**options))
+    if options:
+        raise KettenringError(
+            f"Options for reading a file were given with a table: {listing(options)}."
+        )
     if isinstance(data, Source):
         return data
+    if is_instance(data, "dask.dataframe", "DataFrame"):
+        from kettenring.io.dask_source import DaskSource
+
+        return DaskSource(data)
     return FrameSource(to_pandas(data))

@@ -1,0 +1,230 @@
+"""Decide whether a column of text holds numbers, and convert it.
+
+Each part of a column gives `Evidence`, which adds up, so the decision does not depend on how the
+rows are cut into parts. The work is done on the distinct values.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from kettenring.errors import Caution, listing
+from kettenring.io.options import Doubt, about
+
+_GAPS = " \xa0\u202f\u2009'\u2019"
+_OTHER = {".": ",", ",": "."}
+_FEW_STRAYS = 3
+
+
+def _number(mark: str) -> str:
+    group = f"[{_OTHER[mark]}{_GAPS}]"
+    lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if mark == "." else ""
+    whole = rf"\d++|[1-9]\d{{0,2}}(?:{group}\d{{3}})+{lakhs}"
+    finite = rf"(?:(?:{whole})(?:[{mark}]\d*+)?|[{mark}]\d++)(?:[eE][-+]?\d++)?"
+    return rf"(?:[-+\u2212]?(?:{finite}|[iI]nf(?:inity)?)|NaN|nan)"
+
+
+_FLAGS = re.ASCII | re.MULTILINE
+_ALL_NUMBERS = {mark: re.compile(rf"(?:{_number(mark)}\n)*+", _FLAGS) for mark in _OTHER}
+_ALL_PLAIN_INTEGERS = re.compile(r"(?:-?[1-9]\d{0,14}+\n|0\n)++", _FLAGS)
+_ANY_NUMBER = re.compile(f"(?:{_number('.')}|{_number(',')})", _FLAGS)
+_STRAY = re.compile(rf"^(?!{_ANY_NUMBER.pattern}$).+$", _FLAGS)
+_SIGNS = {
+    "digit": r"\d",
+    "code": r"^(?:0\d|\d{16,}$)",  # leading zeros, or more digits than a float keeps
+    "measure": r"^\D?(?:0|[1-9]\d*+)[.,]\d",
+    "bare": r"^\D?\d{1,3}$",
+    "real": r"[eEnN]|\d{16}",
+    "gap": f"[{_GAPS}]",
+    ".": r"\.",
+    ",": ",",
+}
+
+
+def is_number(cell: str) -> bool:
+    """Tell whether a cell is a number with either decimal mark."""
+    return bool(_ANY_NUMBER.fullmatch(cell))
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the cells of a column, or of a part of one, show about its type."""
+
+    marks: frozenset[str] = frozenset(".,")  # decimal marks under which every cell is a number
+    signs: frozenset[str] = frozenset()  # keys of _SIGNS, and "missing", "na", "padded", "many"
+    strays: tuple[str, ...] = ()  # the first few cells that are no number at all
+    example: str = ""  # the first number with a mark or a gap in it
+
+    def __add__(self, other: Evidence) -> Evidence:
+        strays = tuple(dict.fromkeys(self.strays + other.strays))[: _FEW_STRAYS + 1]
+        example = self.example or other.example
+        return Evidence(self.marks & other.marks, self.signs | other.signs, strays, example)
+
+
+def examine(levels: Collection[str]) -> Evidence:
+    """Gather the evidence in the distinct cells of a column, trimmed and none missing."""
+    text = "\n".join([*levels, ""])
+    if text.count("\n") != len(levels):
+        text = "".join(level.replace("\n", "\\n") + "\n" for level in levels)
+    signs = {"many"} if len(levels) > 20 else set()
+    if _ALL_PLAIN_INTEGERS.fullmatch(text):
+        signs |= {"digit", "bare"} if re.search(_SIGNS["bare"], text, _FLAGS) else {"digit"}
+        return Evidence(signs=frozenset(signs))
+    marks = frozenset(mark for mark in _OTHER if _ALL_NUMBERS[mark].fullmatch(text))
+    strays = () if marks else tuple(m[0] for m in islice(_STRAY.finditer(text), _FEW_STRAYS + 1))
+    if len(strays) > _FEW_STRAYS:
+        return Evidence(marks, strays=strays)
+    if strays:
+        text = _STRAY.sub("", text)
+    signs |= {sign for sign, pattern in _SIGNS.items() if re.search(pattern, text, _FLAGS)}
+    marked = re.search(f"^.*[.,{_GAPS}].*$", text, _FLAGS)
+    return Evidence(marks, frozenset(signs), strays, marked[0] if marked else "")
+
+
+class Convention(NamedTuple):
+    """What is known of a file's numbers before any one column is looked at."""
+
+    sep: str
+    given: str | None  # the decimal mark that the user named
+    shown: str | None  # the decimal mark that the first rows prove
+
+
+def shown_mark(columns: Iterable[Evidence]) -> str | None:
+    """Return the decimal mark that some columns prove, a point if both are proved."""
+    proved = {mark for column in columns if len(column.marks) == 1 for mark in column.marks}
+    return max(proved, default=None)
+
+
+class Reading(NamedTuple):
+    """How to read a column: as "text", "int" or "float", and with which decimal mark."""
+
+    kind: str
+    mark: str = "."
+
+
+def settle(name: str, evidence: Evidence, convention: Convention) -> tuple[Reading, list[str]]:
+    """Choose the reading of a column, with notes on what was guessed."""
+    signs, example = evidence.signs, evidence.example
+    marks = evidence.marks & {convention.given} if convention.given else evidence.marks
+    if marks == {","} and convention.shown == "." and not convention.given:
+        marks = frozenset()  # in a file of decimal points, "1,2" is a list of answers
+    if "code" in signs and "measure" not in signs:
+        return Reading("text"), _text_notes(name, evidence, codes=True)
+    if not marks or ("real" in signs and "digit" not in signs):
+        return Reading("text"), _text_notes(name, evidence, codes=False)
+
+    mark, kind = max(marks), str
+    if len(marks) == 2 and signs & {".", ","}:  # every mark has three digits after it
+        seen = "." if "." in signs else ","
+        if convention.shown or convention.sep == ",":
+            mark = convention.shown or "."
+        elif "bare" in signs:  # 15 beside 1.234: three decimals would have been 15.000
+            mark, kind = _OTHER[seen], Caution
+        else:
+            doubt = (
+                f"{about(name)} in {example!r}, {seen!r} may mark decimals or thousands, so the "
+                "column was left as text. Settle it with the option decimal: '.' or ','."
+            )
+            return Reading("text"), [Doubt(doubt)]
+    elif mark == "," and convention.sep == ",":
+        kind = Caution
+    real = mark in signs or signs & {"real", "missing"} or "digit" not in signs
+    reading = Reading("float" if real else "int", mark)
+    if not signs & {",", "gap", _OTHER[mark]} or convention.given == mark == ",":
+        return reading, []
+    note = (
+        f"{about(name)} read with {mark!r} as the decimal mark, so {example!r} is "
+        f"{to_numbers([example], mark)[0]:.15g}. The option decimal sets the mark."
+    )
+    return reading, [kind(note)]
+
+
+def _text_notes(name: str, evidence: Evidence, codes: bool) -> list[str]:
+    signs, notes = evidence.signs, []
+    if "na" in signs:
+        notes.append(f"{about(name)} 'NA' was read as missing. The option na_values changes that.")
+    if codes or "digit" not in signs or len(evidence.strays) > _FEW_STRAYS:
+        return notes
+    # A few small integers beside a word are usually answers; measurements seldom are.
+    kind = Caution if signs & {"many", "measure"} else str
+    if evidence.strays:
+        strays = listing(repr(stray[:40]) for stray in evidence.strays)
+        cause = f"{strays} beside numbers. The option na_values names values that mean missing."
+    else:
+        cause = "numbers that do not share the file's decimal mark. The option decimal sets it."
+    return [*notes, kind(f"{about(name)} read as text, because it holds {cause}")]
+
+
+def to_numbers(cells: list[str], mark: str) -> np.ndarray:
+    """Convert cells that are all numbers under this decimal mark."""
+    text = "\n".join(cells).replace("\u2212", "-")
+    for group in _OTHER[mark] + _GAPS:
+        text = text.replace(group, "")
+    return np.fromiter(map(float, text.replace(mark, ".").split()), float, len(cells))
+
+
+def missing_numbers(missing: Iterable[str]) -> list[float]:
+    """Return the missing-value codes that are numbers, so that -99 matches -99.0 too."""
+    return [float(code) for code in missing if re.fullmatch(r"-?\d+(\.\d+)?", code)]
+
+
+class TextCells:
+    """A part of a column as the parser found it: distinct texts, and a code for each row."""
+
+    def __init__(self, column: pd.Series, missing: tuple[str, ...]) -> None:
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            codes = column.array.codes
+            used = np.bincount(codes) > 0
+            found = column.array.categories[: len(used)][used].tolist()
+            codes = codes if used.all() else (used.cumsum() - 1).astype(codes.dtype).take(codes)
+        else:
+            codes, distinct = pd.factorize(column.to_numpy())
+            found = distinct.tolist()
+        levels = list(map(str.strip, found))
+        signs = {"padded"} if levels != found else set()
+        absent = set(missing).intersection(levels)
+        if absent or signs:
+            trimmed = np.array(levels, dtype=object)
+            trimmed[[level in absent for level in levels]] = None
+            recoded, distinct = pd.factorize(trimmed)
+            codes, levels = recoded[codes], distinct.tolist()
+            signs |= {"missing"} if absent else set()
+            signs |= {"na"} if "NA" in absent else set()
+        self.codes, self.levels, self.missing = codes, levels, missing
+        self.evidence = examine(levels) + Evidence(signs=frozenset(signs))
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def read(self, reading: Reading) -> Any:
+        """Return the values, with text as a categorical."""
+        if reading.kind == "text":
+            return pd.Categorical.from_codes(self.codes, self.levels, validate=False)
+        numbers = to_numbers(self.levels, reading.mark)
+        if reading.kind == "int":
+            return numbers.astype(np.int64)[self.codes]
+        numbers[np.isin(numbers, missing_numbers(self.missing))] = np.nan
+        return np.append(numbers, np.nan)[self.codes]
+
+
+class NumberCells:
+    """A part of a column that the parser could read as plain decimal numbers."""
+
+    def __init__(self, values: np.ndarray, mark: str) -> None:
+        self.values = values
+        signs = frozenset({"digit", "measure", "many", "real", mark})
+        self.evidence = Evidence(frozenset(mark), signs)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def read(self, reading: Reading) -> Any:
+        """Return the values."""
+        return self.values

@@ -1,0 +1,134 @@
+"""CSV files as a source whose columns have one type throughout."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from kettenring.errors import KettenringError
+from kettenring.io.cells import Convention, Evidence, Reading, TextCells, settle
+from kettenring.io.delimited import TRIMMED, DelimitedFile, Part
+from kettenring.io.files import File
+from kettenring.io.options import Options
+from kettenring.io.source import Total
+from kettenring.io.stream import FileStream, Names, check_same_columns
+
+
+class CsvStream(FileStream):
+    """One or more files of delimited text.
+
+    A column's type depends on all its cells, and a pass to learn it would double the work. So the
+    first sum goes ahead on the evidence so far. If later rows overturn a type, that sum is dropped
+    and done again, which is safe because the function is pure.
+    """
+
+    def __init__(self, name: str, files: list[File], options: Options, notes: list[str]) -> None:
+        self._files = [DelimitedFile(file, options) for file in files]
+        first = self._files[0]
+        columns = [_variables(each) for each in self._files]
+        check_same_columns(files, columns)
+        super().__init__(files, columns[0], name, notes)
+        layouts = [each.layout for each in self._files]
+        if (corner := first.layout.row_names) is not None and all(
+            layout.row_names == corner for layout in layouts
+        ):
+            self.row_names = (first.layout.names[corner],)
+        self._spare = [first.layout.names[j] for j in first.layout.spare]
+        self._convention = Convention(first.sep, options.decimal, first.shown)
+        self._opening_notes = notes
+        self._evidence: dict[str, Evidence] = {}  # of the columns that were read to the end
+        self._update({})
+
+    def _reading(self, name: str, evidence: Evidence) -> Reading:
+        return settle(name, evidence, self._convention)[0]
+
+    def _parts(self, names: list[str]) -> Iterator[Part]:
+        for each in self._files:
+            spare = [each.layout.names[j] for j in each.layout.spare]
+            spare = [name for name in spare if name not in self.columns]
+            stored = [name for name in names if name in each.layout.names]
+            for part in each.parts([*stored, *spare] or each.layout.names[:1], self.text):
+                self._check_spare(each.file, {name: part[name] for name in spare})
+                rows = len(next(iter(part.values())))
+                for name in set(names) - set(stored):
+                    key = pd.Categorical.from_codes(np.zeros(rows, "i1"), [each.file.keys[name]])
+                    part[name] = TextCells(pd.Series(key), each.options.missing)
+                yield part
+
+    def _check_spare(self, file: File, part: Part) -> None:
+        for name, cells in part.items():
+            if isinstance(cells, TextCells) and cells.levels:
+                raise KettenringError(
+                    f"In {file.name}, {name.replace('_', ' ')} has no name and starts empty, but "
+                    f"later holds {cells.levels[0][:40]!r}. Name it in the header, or mend the row."
+                )
+
+    def _sum(self, function: Callable[[pd.DataFrame], Total], columns: list[str]) -> Total:
+        evidence = {name: self._evidence.get(name, Evidence()) for name in columns}
+        settled = all(name in self._evidence for name in columns)
+        total: Any = None
+        readings: dict[str, Reading] = {}
+        failure: Exception | None = None
+        overturned, rows = False, 0
+        for part in self._parts(columns):
+            evidence = {name: evidence[name] + part[name].evidence for name in columns}
+            latest = {name: self._reading(name, evidence[name]) for name in columns}
+            overturned |= bool(readings) and latest != readings
+            readings = latest
+            # Only the text of a column can be read as text, not the parser's numbers.
+            overturned |= any(
+                readings[name].kind == "text" and not isinstance(part[name], TextCells)
+                for name in columns
+            )
+            start, rows = rows, rows + len(part[columns[0]])
+            if overturned or failure:
+                continue
+            partition = pd.DataFrame(
+                {name: part[name].read(readings[name]) for name in columns},
+                index=pd.RangeIndex(start, rows),
+                copy=False,
+            )
+            partition.attrs["text_columns"] = Names(
+                n for n in columns if readings[n].kind == "text"
+            )
+            del part
+            try:
+                total = function(partition) if start == 0 else total + function(partition)
+            except KettenringError as error:
+                if settled:
+                    raise
+                failure = error  # it may be due to a type that later rows overturn
+        if not rows:
+            raise KettenringError(f"No rows of data are left in {self.name}. Check the options.")
+        self._update(evidence)
+        if overturned:
+            return self._sum(function, columns)
+        if failure:
+            self.check_settled(columns)
+            raise failure
+        return total
+
+    def _update(self, evidence: dict[str, Evidence]) -> None:
+        """Record what a whole pass showed, and write the notes anew."""
+        self._evidence |= evidence
+        notes, text = list(self._opening_notes), set()
+        for each in self._files:
+            place = f"{each.file.name}: " if len(self._files) > 1 else ""
+            notes += [type(note)(place + note) for note in each.notes]
+        if self._spare:
+            notes.append("Skipped the empty columns that have no name.")
+        for name, seen in self._evidence.items():
+            reading, remarks = settle(name, seen, self._convention)
+            notes += [TRIMMED] * ("padded" in seen.signs) + remarks * (name in self.columns)
+            text |= {name} if reading.kind == "text" else set()
+        self.notes, self.text = tuple(dict.fromkeys(notes)), frozenset(text)
+
+
+def _variables(each: DelimitedFile) -> list[str]:
+    layout = each.layout
+    hidden = {layout.row_names, *layout.spare}
+    names = [name for j, name in enumerate(layout.names) if j not in hidden]
+    return [*names, *(key for key in each.file.keys if key not in names)]

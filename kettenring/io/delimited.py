@@ -1,0 +1,248 @@
+"""Read one file of delimited text, a block at a time, into cells that have no type yet."""
+
+from __future__ import annotations
+
+import io
+import re
+from collections.abc import Collection, Iterator
+
+import numpy as np
+import pandas as pd
+
+from kettenring.errors import Caution, KettenringError, listing
+from kettenring.io.cells import NumberCells, Reading, TextCells, examine, shown_mark
+from kettenring.io.encoding import detect_encoding
+from kettenring.io.files import File
+from kettenring.io.layout import count_footnotes, find_layout, find_separator, totals
+from kettenring.io.options import SEPARATORS, Options
+from kettenring.io.records import Block, read_blocks, read_text
+
+BLOCK_CHARACTERS = 8 * 2**20
+TRIMMED = "Trimmed the spaces around cells."
+_SAMPLE_CHARACTERS = 2**20
+_SAMPLE_ROWS = 1000
+
+Part = dict[str, TextCells | NumberCells]
+
+
+class DelimitedFile:
+    """A CSV or similar file, laid out from its first rows."""
+
+    def __init__(self, file: File, options: Options) -> None:
+        self.file, self.options = file, options
+        self.encoding, notes = detect_encoding(file, options.encoding)
+        self.notes = dict.fromkeys(notes)
+        self.skip = set(options.skip_rows)
+        if self.skip:
+            self._note(f"Skipped the rows asked for: {listing(sorted(self.skip))}.")
+        self.sep = self._separator()
+        rows = self._first_rows()
+        self.layout = layout = find_layout(file.name, rows, options)
+        self.notes |= dict.fromkeys(layout.notes)
+
+        body = [row for number, row in rows.items() if number > layout.header_row]
+        body = body[:-1] if totals(body[-1]) else body
+        samples = {
+            name: {row[j] for row in body if j < len(row)}.difference(options.missing)
+            for j, name in enumerate(layout.names)
+        }
+        self.sample = {name: examine(levels) for name, levels in samples.items()}
+        self.shown = shown_mark(self.sample.values())
+        self.mark = options.decimal or self.shown or "."
+        #: Columns with so many distinct values that the parser's categoricals would be slow.
+        self.varied = {name for name, levels in samples.items() if len(levels) > 500}
+        self._last_row_is_total: bool | None = None
+
+    def _note(self, note: str) -> None:
+        self.notes[note] = None
+
+    def _separator(self) -> str:
+        text, _ = next(read_text(self.file, self.encoding, _SAMPLE_CHARACTERS))
+        if re.match(rb'\s*(<\?xml|<!doctype|<html|<table|%PDF|\[\s*\{|\{\s*")', text, re.I):
+            raise KettenringError(
+                f"{self.file.name} holds HTML, XML, PDF or JSON, not a table of delimited text. "
+                "Save it as CSV."
+            )
+        if declared := re.match(rb'"?sep=([ -~\t])"?\n', text):  # Excel's convention
+            self.skip.add(1)
+            return self.options.sep or declared[1].decode()
+        if self.options.sep:
+            return self.options.sep
+        sep = find_separator(text, spaces=self.file.suffix not in (".csv", ".tsv"))
+        if sep != ("\t" if self.file.suffix in (".tsv", ".tab") else ","):
+            word = next(word for word, character in SEPARATORS.items() if character == sep)
+            self._note(f"Took the separator to be a {word}. The option sep sets another.")
+        return sep
+
+    def _first_rows(self) -> dict[int, list[str]]:
+        rows: dict[int, list[str]] = {}
+        header = self.options.header_row or 0
+        for block in read_blocks(self.file, self.encoding, self.sep, _SAMPLE_CHARACTERS):
+            for row in np.flatnonzero(~block.blank()).tolist():
+                number = block.first + row
+                if number >= header and number not in self.skip:
+                    rows[number] = block.cells(row)
+                if len(rows) == _SAMPLE_ROWS:
+                    return rows
+            if len(rows) >= 10:
+                break
+        return rows
+
+    def parts(self, names: Collection[str], as_text: Collection[str]) -> Iterator[Part]:
+        """Yield the named columns, block by block; those in `as_text` never as numbers."""
+        blank_rows, ragged_rows, examples = 0, 0, list[int]()
+        for block in read_blocks(self.file, self.encoding, self.sep, BLOCK_CHARACTERS):
+            numbers = block.first + np.arange(len(block))
+            keep = (numbers > self.layout.header_row) & ~np.isin(numbers, list(self.skip))
+            blank = block.blank()
+            blank_rows += int((keep & blank).sum())
+            keep &= ~blank
+            if block.last:
+                self._drop_footer(block, keep)
+            ragged = self._check_widths(block, keep)
+            ragged_rows += len(ragged)
+            examples += numbers[ragged[: 5 - len(examples)]].tolist()
+            if block.padded:
+                self._note(TRIMMED)
+            if keep.any():
+                yield self._parse(block, keep, names, as_text)
+        if blank_rows:
+            self._note(f"Skipped {blank_rows:,} blank row{'s' * (blank_rows > 1)}.")
+        if ragged_rows:
+            done = "Skipped" if self.options.ragged == "skip" else "Filled with missing values"
+            self._note(
+                Caution(
+                    f"{done} the rows that do not fit the header, {ragged_rows:,} in all: "
+                    f"{listing(examples)}{', ...' * (ragged_rows > len(examples))}."
+                )
+            )
+
+    def _check_widths(self, block: Block, keep: np.ndarray) -> np.ndarray:
+        """Return the rows with too few or too many cells, and unmark those to be skipped."""
+        width, policy = len(self.layout.names), self.options.ragged
+        wrong = keep & (block.widths < self.layout.least)
+        for row in np.flatnonzero(keep & (block.widths > width)).tolist():
+            wrong[row] = any(block.cells(row)[width:])
+        refused = wrong & (block.widths > width) if policy == "fill" else wrong
+        if policy == "skip":
+            keep &= ~wrong
+        elif refused.any():
+            row = refused.argmax()
+            found = block.widths[row]
+            fill = ", or to 'fill' to take the absent cells as missing" if found < width else ""
+            raise KettenringError(
+                f"Row {block.first + row:,} of {self.file.name} has {found} "
+                f"cell{'s' * int(found > 1)} where the header has {width}: "
+                f"{self.sep.join(block.cells(row))[:60]!r}. Mend the row, or set the option "
+                f"ragged to 'skip' to leave such rows out{fill}. The options sep and header_row "
+                "help if the table was misread."
+            )
+        return np.flatnonzero(wrong)
+
+    def _parse(
+        self, block: Block, keep: np.ndarray, names: Collection[str], as_text: Collection[str]
+    ) -> Part:
+        width = max(len(self.layout.names), int(block.widths[keep].max()))
+        text = block.select(keep)
+        wanted = set(names)
+        positions = {j: name for j, name in enumerate(self.layout.names) if name in wanted}
+        missing = self.options.missing
+
+        def parse(decimals: set[str]) -> Part:
+            kinds = dict.fromkeys(self.varied, "object") | dict.fromkeys(decimals, "float64")
+            # A made-up first row fixes the width, and its words keep pandas from turning the
+            # categories "007" and "012" into numbers.
+            first = ["0" if positions.get(j) in decimals else "word" for j in range(width)]
+            frame = pd.read_csv(
+                io.BytesIO(self.sep.join(f'"{cell}"' for cell in first).encode() + b"\n" + text),
+                header=None,
+                sep=self.sep,
+                usecols=list(positions),
+                dtype={j: kinds.get(name, "category") for j, name in positions.items()},
+                decimal=self.mark if decimals else ".",
+                float_precision="round_trip",
+                keep_default_na=False,
+                na_values={j: list(missing) for j, name in positions.items() if name in decimals},
+                na_filter=bool(decimals),
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                low_memory=False,
+            ).iloc[1:]
+            return {
+                name: NumberCells(frame[j].to_numpy(), self.mark)
+                if name in decimals
+                else TextCells(frame[j], missing)
+                for j, name in positions.items()
+            }
+
+        decimals = set(filter(self._is_plain_decimal, (self.varied & wanted) - set(as_text)))
+        if decimals:
+            try:
+                return parse(decimals)
+            except ValueError:  # some cell needs the closer look that text gets
+                pass
+        return parse(set())
+
+    def _is_plain_decimal(self, name: str) -> bool:
+        evidence = self.sample[name]
+        marks = evidence.signs & {".", ",", "gap"}
+        plain = evidence.marks == marks == {self.mark} and "measure" in evidence.signs
+        return plain and self.mark != self.sep
+
+    def _drop_footer(self, block: Block, keep: np.ndarray) -> None:
+        """Unmark remarks below the table, and then a last row that holds its column sums."""
+        rows = np.flatnonzero(keep)
+        if not len(rows):
+            return
+        end = int(rows[-1]) + 1
+        tail = [block.cells(row) for row in range(max(rows[0], end - 30), end)]
+        if count := count_footnotes(tail, self.layout.least):
+            keep[end - count :] = False
+            remark = "".join(tail[-count])[:40]
+            self._note(
+                f"Skipped the remarks below the table, from row {block.first + end - count:,} "
+                f"({remark!r})."
+            )
+        last = int(np.flatnonzero(keep)[-1])
+        row = block.cells(last)[: len(self.layout.names)]
+        if self._last_row_is_total is None and (found := totals(row)):
+            self._last_row_is_total = True  # so that the check itself reads only the rows above
+            self._last_row_is_total = self._check_total(block.first + last, row, *found)
+        if self._last_row_is_total:
+            keep[last] = False
+
+    def _check_total(self, number: int, row: list[str], word: int, figures: list[int]) -> bool:
+        names = self.layout.names
+        label = names[word]
+        sums, rows = dict.fromkeys(figures, 0.0), 0
+        wanted = [label, *(names[j] for j in figures)]
+        for part in self.parts(wanted, as_text=wanted):
+            texts = {name: each for name, each in part.items() if isinstance(each, TextCells)}
+            if row[word] in texts[label].levels:
+                return False  # an answer like any other
+            rows += len(texts[label].codes)
+            for j in figures:
+                sums[j] += self._sum(texts[names[j]])
+        stated = {j: self._sum(TextCells(pd.Series([row[j]]), ())) for j in figures}
+        agree = [bool(np.isclose(sums[j], stated[j], rtol=1e-6)) for j in figures]
+        # Among many columns of small codes, one may match by chance.
+        if rows > 1 and sum(agree) >= len(agree) / 2:
+            self._note(f"Skipped row {number:,} ({row[word]!r}), which holds the column sums.")
+            return True
+        self._note(
+            Caution(
+                f"Row {number:,} is labelled {row[word]!r}, but does not hold the column sums, so "
+                "it was read as data. The option skip_rows leaves it out."
+            )
+        )
+        return False
+
+    def _sum(self, column: TextCells) -> float:
+        """Add up cells, taking a mark before three digits for thousands unless shown otherwise."""
+        marks = column.evidence.marks
+        if not marks:
+            return np.nan
+        shown = self.options.decimal or self.shown
+        usual = "." if self.sep == "," or "," in column.evidence.signs else ","
+        mark = (shown or usual) if len(marks) == 2 else max(marks)
+        return float(np.nansum(column.read(Reading("float", mark))))
