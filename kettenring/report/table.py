@@ -70,6 +70,7 @@ class Grid:
     stubs: int
     rows: tuple[Row, ...]
     footnotes: tuple[str, ...]
+    source: Table
 
 
 def format_table(table: Table, *, shorten: bool = False) -> Grid:
@@ -116,6 +117,7 @@ def format_table(table: Table, *, shorten: bool = False) -> Grid:
         len(stubs),
         tuple(rows),
         tuple(map(printable, footnotes)),
+        table,
     )
 
 

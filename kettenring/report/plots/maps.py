@@ -1,0 +1,173 @@
+"""Maps of categories and of objects."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.patches import Ellipse
+
+from kettenring.report.plots import rows, style
+from kettenring.report.plots.objects import object_map
+
+__all__ = ["category_map", "object_map"]
+
+_ELLIPSE_COLUMNS = ["x", "y", "semi_major", "semi_minor", "angle"]
+_MANY_POINTS = 100
+
+
+def category_map(
+    points: pd.DataFrame,
+    *,
+    ellipses: pd.DataFrame | None = None,
+    ellipse_label: str = "",
+    joined: Collection[str] = (),
+    supplementary: Collection[str] = (),
+    axis_labels: Sequence[str] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw categories as labelled points, coloured by term, on equal scales.
+
+    Parameters
+    ----------
+    points : DataFrame
+        Index (term, level) and two columns. One column gives a row to each category.
+    ellipses : DataFrame, optional
+        The same index, and ``x``, ``y``, ``semi_major``, ``semi_minor``, ``angle`` (degrees).
+        A row with NaN is not drawn; one with no minor axis is a segment.
+    ellipse_label : str
+        What the ellipses are, stated under the plot.
+    joined : collection of str
+        The terms whose levels are joined in order by a line.
+    supplementary : collection of str
+        The terms drawn hollow and labelled in italics.
+    axis_labels : sequence of str, optional
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    names = style.map_axis_names(points, axis_labels)
+    shapes = np.full((len(points), 5), np.nan)
+    if ellipses is not None:
+        shapes = ellipses.reindex(points.index)[_ELLIPSE_COLUMNS].to_numpy(dtype=float)
+    if points.shape[1] == 1:
+        ax, note = _line_map(points, shapes, joined, supplementary, ax)
+        style.name_axes(ax, names[0])
+        style.add_note(ax, ellipse_label if np.isfinite(shapes).all(axis=1).any() else "", note)
+        return ax
+
+    finite = np.isfinite(points.to_numpy(dtype=float)).all(axis=1)
+    rows.require_values(finite)
+    styles = rows.term_styles(rows.terms_and_levels(points.index)[0])
+    points, shapes = points[finite], shapes[finite]
+    xy = points.to_numpy(dtype=float)
+    terms, levels = rows.terms_and_levels(points.index)
+    drawable = np.isfinite(shapes).all(axis=1)
+    ax = style.map_axes(ax, _extent(xy, shapes[drawable]))
+
+    crowded = len(xy) > _MANY_POINTS
+    handles = []
+    for term, (colour, marker) in styles.items():
+        (handle,) = ax.plot(
+            *xy[terms == term].T,
+            color=to_rgba(colour, 0.25 if crowded else 0.55),
+            linestyle="-" if term in joined else "",
+            linewidth=0.9,
+            marker=marker,
+            markersize=3 if crowded else 4.5,
+            markeredgecolor=colour,
+            markerfacecolor="white" if term in supplementary else colour,
+            zorder=3,
+        )
+        handles.append(handle)
+        for shape in shapes[drawable & (terms == term)]:
+            _draw_ellipse(ax, shape, colour, faint=crowded, dashed=term in supplementary)
+
+    style.name_axes(ax, *names)
+    in_legend = len(styles) <= style.MOST_LEGEND_ENTRIES
+    if in_legend and "" not in styles:
+        style.add_legend(ax, handles, styles)
+    uses = Counter(levels)
+    notes = [
+        _ellipse_note(ellipse_label, drawable) if ellipses is not None else "",
+        "Hollow points are supplementary" if set(supplementary) & set(terms) else "",
+        ""
+        if finite.all()
+        else f"Not shown, for want of coordinates: {(~finite).sum():,} categories",
+    ]
+    style.place_labels(
+        ax,
+        xy,
+        rows.category_labels(points.index, [uses[level] > 1 or not in_legend for level in levels]),
+        colours=[styles[term][0] for term in terms],
+        italic=[term in supplementary for term in terms],
+        notes=notes,
+    )
+    return ax
+
+
+def _ellipse_note(label: str, drawable: np.ndarray) -> str:
+    if not drawable.any():
+        return "Ellipses are not available"
+    lacking = f" (not available for {(~drawable).sum():,} of {len(drawable):,} categories)"
+    return label if drawable.all() else (label or "Ellipses") + lacking
+
+
+def _half_widths(shapes: np.ndarray) -> np.ndarray:
+    """Return how far each ellipse reaches from its centre along the two axes."""
+    major, minor, angle = shapes[:, 2], shapes[:, 3], np.radians(shapes[:, 4])
+    cosine, sine = np.cos(angle), np.sin(angle)
+    return np.c_[np.hypot(major * cosine, minor * sine), np.hypot(major * sine, minor * cosine)]
+
+
+def _extent(xy: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+    """Return points that span the map. One huge ellipse runs off it rather than shrink it."""
+    xy = np.vstack([xy, [0, 0]])
+    reach = 0.3 * np.ptp(xy, axis=0).max()
+    corners = np.vstack([shapes[:, :2] + sign * _half_widths(shapes) for sign in (-1, 1)])
+    return np.vstack([xy, np.clip(corners, xy.min(axis=0) - reach, xy.max(axis=0) + reach)])
+
+
+def _draw_ellipse(ax: Axes, shape: np.ndarray, colour: str, faint: bool, dashed: bool) -> None:
+    x, y, major, minor, angle = shape
+    # An ellipse without width still shows its edge, as a segment. Unlike add_patch, add_artist
+    # leaves the limits alone.
+    ax.add_artist(
+        Ellipse(
+            (x, y),
+            2 * major,
+            2 * minor,
+            angle=angle,
+            facecolor=to_rgba(colour, 0 if faint or dashed else 0.08),
+            edgecolor=to_rgba(colour, 0.2 if faint else 0.6),
+            linewidth=0.6,
+            linestyle="--" if dashed else "-",
+            zorder=1,
+            in_layout=False,
+        )
+    )
+
+
+def _line_map(
+    points: pd.DataFrame,
+    shapes: np.ndarray,
+    joined: Collection[str],
+    supplementary: Collection[str],
+    ax: Axes | None,
+) -> tuple[Axes, str]:
+    """Give each category a row: in order of score, unless its term has an order of its own."""
+    score = points.iloc[:, 0].to_numpy(dtype=float)
+    reach = _half_widths(shapes)[:, 0]
+    table = pd.DataFrame(
+        {"estimate": score, "conf_low": score - reach, "conf_high": score + reach}, points.index
+    )
+    terms = rows.terms_and_levels(points.index)[0]
+    keys = np.where([term in joined for term in terms], 0, score)
+    order = np.lexsort([keys, pd.factorize(terms)[0]])
+    return rows.dot_plot(table.iloc[order], ax, joined=joined, hollow=supplementary)

@@ -1,0 +1,189 @@
+"""The map of objects. Objects that coincide are merged, so its cost hardly grows with the rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
+from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
+
+from kettenring.errors import KettenringError
+from kettenring.report.plots import rows, style
+
+_MOST_GROUPS = 7
+_MOST_MARKERS = 20_000
+_FINE_CELLS, _COARSE_CELLS = 2000, 110
+_MISSING_COLOUR = "#c4c4c4"
+
+
+class _Groups(NamedTuple):
+    codes: np.ndarray
+    labels: list[str]
+    colours: list[str]
+
+
+def object_map(
+    scores: pd.DataFrame,
+    *,
+    groups: pd.Series | None = None,
+    weights: pd.Series | ArrayLike | None = None,
+    axis_labels: Sequence[str] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the objects. Those that coincide become one marker, of an area that shows their weight.
+
+    Parameters
+    ----------
+    scores : DataFrame
+        Two columns, or one for a histogram.
+    groups : Series, optional
+        Colours the objects: by level if categorical, or on a scale if numeric.
+    weights : Series or array, optional
+        Counts or sampling weights.
+    axis_labels : sequence of str, optional
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    names = style.map_axis_names(scores, axis_labels)
+    xy = scores.to_numpy(dtype=float)
+    mass = np.ones(len(xy))
+    if weights is not None:
+        mass = _aligned(weights, scores.index, "weights").to_numpy(dtype=float)
+    scored = np.isfinite(xy).all(axis=1)
+    used = scored & (mass > 0)
+    rows.require_values(used)
+    xy, mass = xy[used], mass[used]
+    values = None if groups is None else _aligned(groups, scores.index, "groups")[used]
+
+    if scores.shape[1] == 1:
+        ax = style.new_axes(ax)
+        note = _histogram(ax, xy[:, 0], mass, values)
+        style.name_axes(ax, names[0], "Share of the objects")
+    else:
+        ax = style.map_axes(ax, np.array([xy.min(axis=0), xy.max(axis=0)]))
+        note = _bubbles(ax, xy, mass, values)
+        style.name_axes(ax, *names)
+    unscored = f"Not shown, for want of scores: {(~scored).sum():,} of {len(scored):,} rows"
+    style.add_note(ax, note, "" if scored.all() else unscored)
+    return ax
+
+
+def _aligned(values: pd.Series | ArrayLike, index: pd.Index, option: str) -> pd.Series:
+    """Match a Series to the objects by label, and anything else by position."""
+    if not isinstance(values, pd.Series):
+        series = pd.Series(values)
+        if len(series) == len(index):
+            return series
+    elif values.index.equals(index):
+        return values
+    elif values.index.is_unique and index.isin(values.index).all():
+        return values.reindex(index)
+    raise KettenringError(
+        f"{option} does not match the {len(index):,} objects. Pass a column of the data that "
+        "were fitted, or one value an object."
+    )
+
+
+def _is_scale(values: pd.Series | None) -> bool:
+    return values is not None and values.dtype.kind in "iuf" and values.notna().any()
+
+
+def _name(values: pd.Series) -> str:
+    return "" if values.name is None else str(values.name)
+
+
+def _categories(values: pd.Series | None, mass: np.ndarray) -> _Groups:
+    """Code the groups. Past the number of colours, the smallest are pooled."""
+    if values is None:
+        return _Groups(np.zeros(len(mass), dtype=int), [""], style.colours(1))
+    levels = pd.Categorical(values).remove_unused_categories()
+    present = levels.codes >= 0
+    count = len(levels.categories)
+    totals = np.bincount(levels.codes[present], mass[present], minlength=count)
+    kept = np.sort(np.argsort(-totals, kind="stable")[:_MOST_GROUPS])
+    labels, colours = [str(levels.categories[code]) for code in kept], style.colours(len(kept))
+    recode = np.full(count + 1, len(kept))
+    recode[kept] = np.arange(len(kept))
+    if count > len(kept):
+        labels.append(f"({count - len(kept):,} more)")
+        colours.append(style.GREY)
+    if not present.all():
+        recode[-1] = len(labels)
+        labels.append("(missing)")
+        colours.append(_MISSING_COLOUR)
+    return _Groups(recode[levels.codes], labels, colours)
+
+
+def _merge(xy: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Number the markers: one for each group in each cell of a grid, finer than the eye if few."""
+    unit = (xy - xy.min(axis=0)) / (np.ptp(xy, axis=0).max() or 1)
+    for cells in (_FINE_CELLS, _COARSE_CELLS):
+        column, row = np.rint(unit * cells).astype(np.int64).T
+        marker, distinct = pd.factorize((codes * (cells + 1) + column) * (cells + 1) + row)
+        if len(distinct) <= _MOST_MARKERS:
+            break
+    return marker
+
+
+def _bubbles(ax: Axes, xy: np.ndarray, mass: np.ndarray, values: pd.Series | None) -> str:
+    scale = values.to_numpy(dtype=float) if values is not None and _is_scale(values) else None
+    groups = _categories(values if scale is None else None, mass)
+    marker = _merge(xy, groups.codes if scale is None else (~np.isfinite(scale)).astype(int))
+    totals = np.bincount(marker, mass)
+    # Large markers go under small ones; ties are shuffled so that no group hides another.
+    order = np.lexsort([np.random.default_rng(0).random(len(totals)), -totals])
+
+    def mean(column: np.ndarray) -> np.ndarray:
+        return (np.bincount(marker, mass * column) / totals)[order]
+
+    # The markers share a fixed amount of ink, which is less if there are too few to need it.
+    ink = 0.12 * np.prod(style.size_in_points(ax))
+    area = totals[order] * min(ink / totals.sum(), 400 / totals.max(), 16 / totals.min())
+    options = {"s": np.maximum(area, 2), "linewidths": 0, "rasterized": len(totals) > 3000}
+    # A marker stands on one of its objects: the cells' means would show the grid as a lattice.
+    member = np.empty(len(totals), dtype=int)
+    member[marker] = np.arange(len(marker))
+    x, y = xy[member[order]].T
+    if values is not None and scale is not None:
+        palette = matplotlib.colormaps["viridis"].with_extremes(bad=_MISSING_COLOUR)
+        dots = ax.scatter(
+            x, y, c=mean(scale), cmap=palette, plotnonfinite=True, alpha=0.85, **options
+        )
+        bar = ax.figure.colorbar(dots, ax=ax, shrink=0.7, aspect=30)
+        bar.set_label(style.short_labels([_name(values)], 48)[0], **style.literal())
+    else:
+        colours = to_rgba_array(groups.colours, 0.6)[groups.codes[member[order]]]
+        ax.scatter(x, y, c=colours, **options)
+        if values is not None:
+            handles = [Line2D([], [], color=c, marker="o", linestyle="") for c in groups.colours]
+            style.add_legend(ax, handles, groups.labels, title=_name(values))
+    if np.ptp(totals) == 0:
+        return ""
+    averaged = "" if scale is None else ", and its colour their mean"
+    return f"A marker's area shows the weight of the objects there{averaged}"
+
+
+def _histogram(ax: Axes, x: np.ndarray, mass: np.ndarray, values: pd.Series | None) -> str:
+    if values is not None and _is_scale(values) and values.nunique() > _MOST_GROUPS:
+        values = pd.qcut(values.astype(float), 4, duplicates="drop")
+    groups = _categories(values, mass)
+    edges = np.histogram_bin_edges(x, int(np.clip(np.sqrt(len(x)), 10, 50)))
+    handles = []
+    for code, colour in enumerate(groups.colours):
+        member = groups.codes == code
+        heights = np.histogram(x[member], edges, weights=mass[member])[0] / mass[member].sum()
+        ax.stairs(heights, edges, color=colour, fill=True, alpha=0.15)
+        handles.append(ax.stairs(heights, edges, color=colour, linewidth=1.2))
+    if values is None:
+        return ""
+    style.add_legend(ax, handles, groups.labels, title=_name(values))
+    return "Shares are within each group"
