@@ -34,6 +34,12 @@ def display_width(text: str) -> int:
     )
 
 
+def type_width(text: str) -> int:
+    """Estimate the width of a line in a proportional font, in digits."""
+    wide = sum(character.isupper() or character in "mw%&<>=+#@" for character in text)
+    return display_width(text) + (wide + 1) // 2
+
+
 def wrap(text: str, width: int, measure: Measure = display_width) -> list[str]:
     """Break a line at spaces, and inside a word only if the word is too wide. Nothing is cut."""
     if measure(text) <= width:

@@ -19,7 +19,6 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine, TightLayoutEngine
-from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Bbox
 from numpy.typing import ArrayLike
 
@@ -183,7 +182,7 @@ def zero_lines(ax: Axes, *, horizontal: bool = True) -> None:
 
 def size_in_points(ax: Axes) -> tuple[float, float]:
     """Return the width and height of the Axes as it is now laid out."""
-    width, height = ax.bbox.size * 72 / ax.figure.dpi
+    width, height = np.array(ax.bbox.size) * 72 / ax.figure.dpi
     return width, height
 
 
@@ -233,14 +232,13 @@ def _allocate(
     if not len(order):
         return {}
     obstacles = np.vstack([xy, _covered_points(ax)])
-    lines = (
-        {"x_lines": list(segments[..., 0]), "y_lines": list(segments[..., 1])}
-        if segments.size
-        else {}
-    )
-    texts = textalloc.allocate(
+    lines: dict[str, Any] = {}
+    if segments.size:
+        lines = {"x_lines": list(segments[..., 0]), "y_lines": list(segments[..., 1])}
+    texts: list[Any] = textalloc.allocate(
         ax,
-        *xy[order].T,
+        xy[order, 0],
+        xy[order, 1],
         [labels[point] for point in order],
         x_scatter=obstacles[:, 0],
         y_scatter=obstacles[:, 1],
@@ -298,16 +296,16 @@ def _annotate(
     text = ax.annotate(
         label,
         tuple(xy[point]),
-        xytext=tuple(((box.min + box.max) / 2 - pixel) * points_a_pixel),
+        xytext=tuple((box.get_points().mean(axis=0) - pixel) * points_a_pixel),
         textcoords="offset points",
         ha="center",
         va="center",
         fontsize=LABEL_SIZE,
         fontstyle="italic" if italic else "normal",
         color=tuple(0.75 * np.array(to_rgb(colour))),
-        path_effects=[withStroke(linewidth=1.8, foreground="white", alpha=0.8)],
+        bbox={"facecolor": "white", "alpha": 0.6, "linewidth": 0, "pad": 0},
         arrowprops=leader if in_doubt else None,
-        zorder=5,
+        zorder=2.5,
         **literal(),
     )
     text.set_in_layout(False)

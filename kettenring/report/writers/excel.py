@@ -72,13 +72,15 @@ class ExcelWriter:
                 sheet, _HEADING_ROW, position, column.heading, bold=True, bottom=1, align=align
             )
             shown = [row.cells[position] for row in grid.rows]
+            values: list[Any]
             if position < grid.stubs:
                 # Every row names its term, so that sorting and filtering work.
-                values = shown = [label[position] for label in labels]
+                shown = [label[position] for label in labels]
+                values = list(shown)
             else:
                 values = frame.iloc[:, position - grid.stubs].tolist()
             for row, (value, text) in enumerate(zip(values, shown, strict=True), _HEADING_ROW + 1):
-                if is_number(value) and math.isfinite(value):
+                if is_number(value) and math.isfinite(float(value)):
                     style = self._format(num_format=_number_format(text))
                     self._check(sheet.write_number(row, position, value, style))
                 elif not is_missing(value):

@@ -21,16 +21,16 @@ _WIDTH = 96
 # Colours are inherited or translucent, so that a notebook's dark theme works too.
 _STYLE = """\
 .kettenring table { border-collapse: collapse; margin: 1.4em 0 0.4em; font-size: 0.92em;
-  font-variant-numeric: tabular-nums; border-top: 1.5px solid; border-bottom: 1.5px solid; }
+  font-variant-numeric: tabular-nums; border-top: 1.5px solid; border-bottom: 1.5px solid;
+  min-width: min(26em, 100%); }
 .kettenring caption { caption-side: top; text-align: left; font-weight: 600; color: inherit;
   padding: 0 0 0.35em; }
-.kettenring table { min-width: min(26em, 100%); }
 .kettenring th, .kettenring td { padding: 0.15em 0.55em; text-align: left; vertical-align: top;
   white-space: pre-wrap; }
 .kettenring thead th { border-bottom: 1px solid; vertical-align: bottom; font-weight: 600; }
 .kettenring tbody th { font-weight: normal; }
 .kettenring .number { text-align: right; }
-.kettenring td.number { white-space: nowrap; }
+.kettenring td.number, .kettenring .brief { white-space: pre; }
 .kettenring .long, .kettenring dd, .kettenring p, .kettenring li { overflow-wrap: anywhere; }
 .kettenring .long { min-width: 7em; }
 .kettenring tr.group > * { border-top: 1px solid #8884; }
@@ -99,7 +99,7 @@ class HtmlWriter:
                 for column in panel.columns
             )
             self._parts += [
-                f'<div class="scroll{" short" if len(panel.rows) <= 30 else ""}"><table>',
+                f'<div class="scroll{" short" if len(panel.rows) <= 20 else ""}"><table>',
                 f"<caption>{escape(panel.title)}</caption>",
                 f"<thead><tr>{headings}</tr></thead>",
                 "<tbody>",
@@ -155,6 +155,7 @@ def _row(row: Row, panel: Panel, stubs: int) -> str:
 
 def _cell(tag: str, text: str, numeric: bool, scope: str = "") -> str:
     long_word = max(map(len, text.split()), default=0) > 18
-    classes = " ".join(["number"] * numeric + ["long"] * long_word)
+    brief = len(text) <= 10 and not (numeric and tag == "td")
+    classes = " ".join(["number"] * numeric + ["long"] * long_word + ["brief"] * brief)
     attribute = f' class="{classes}"' if classes else ""
     return f"<{tag}{scope}{attribute}>{escape(text)}</{tag}>"

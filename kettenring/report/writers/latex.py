@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # The digits of \small type that fit across the standard article, and across our own page.
-_FRAGMENT_WIDTH = 74
+_FRAGMENT_WIDTH = 72
 _PAGE_WIDTH = 98
 _LONGEST_UNBROKEN_TABLE = 30
 

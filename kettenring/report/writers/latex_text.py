@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 
-from kettenring.report.labels import display_width
+from kettenring.report.labels import type_width
 
 # \glyphor{character}{substitute} sets the character if the engine and the font can.
 GLYPH_MACRO = r"""\providecommand{\glyphor}[2]{\ifdefined\Umathchar\iffontchar\font`#1 #1\else#2\fi
@@ -56,8 +56,7 @@ def escape(text: str) -> str:
 
 def printed_width(text: str) -> int:
     """Estimate the width of text in digits, allowing for capitals and for code points."""
-    capitals = sum(character.isupper() for character in text)
-    return display_width(text) + capitals // 2 + 6 * sum(map(lacks_substitute, text))
+    return type_width(text) + 6 * sum(map(lacks_substitute, text))
 
 
 def lacks_substitute(character: str) -> bool:
@@ -84,9 +83,9 @@ def _substitute(character: str) -> str | None:
     """Build a character from accents or mathematical symbols, if that can be done."""
     if character in _SYMBOLS:
         return f"${_SYMBOLS[character]}$"
-    base, *marks = unicodedata.normalize("NFD", character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
     greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(base, ""))
-    if greek and base <= "ω" and base >= "\N{GREEK CAPITAL LETTER ALPHA}":
+    if greek and "\N{GREEK CAPITAL LETTER ALPHA}" <= base <= "ω":
         name = greek[2].lower().replace("lamda", "lambda")
         name = name.capitalize() if greek[1] == "CAPITAL" else name
         letter = _LOOK_ALIKES.get(name) or rf"$\{name}$"
@@ -99,6 +98,7 @@ def _substitute(character: str) -> str | None:
     if letter.startswith("$") and marks:
         accent = r"\acute" if "\u0301" in marks else r"\ddot"
         return f"${accent}{{{letter.strip('$')}}}$"
-    for mark in marks:
+    # TeX can put a mark under an accented letter, but no accent over a marked one.
+    for mark in sorted(marks, key=unicodedata.combining, reverse=True):
         letter = rf"\{_ACCENTS[mark]}{{{letter}}}"
     return letter

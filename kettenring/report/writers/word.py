@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from kettenring.io.extras import require
-from kettenring.report.labels import display_width
+from kettenring.report.labels import type_width
 from kettenring.report.layout import GAP, Panel, split
 from kettenring.report.table import Grid
 from kettenring.report.writers.base import Facts
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _PAGE_WIDTH, _PAGE_HEIGHT, _MARGIN = 595, 842, 62
 _TEXT_WIDTH = _PAGE_WIDTH - 2 * _MARGIN
 _TALLEST_FIGURE = 620
-_POINTS_A_CHARACTER = 5.4
+_POINTS_A_CHARACTER = 5.5
 _LONGEST_UNBROKEN_TABLE = 30
 _TWIPS_A_POINT = 20
 
@@ -56,7 +56,7 @@ class WordWriter:
         self._document.add_heading(text, 1)
 
     def facts(self, facts: Facts) -> None:
-        indent = min(_TEXT_WIDTH / 3, 14 + 6.2 * max(display_width(label) for label, _ in facts))
+        indent = min(_TEXT_WIDTH / 3, 14 + 6.2 * max(type_width(label) for label, _ in facts))
         for label, text in facts:
             paragraph = self._document.add_paragraph(style="Fact")
             paragraph.paragraph_format.left_indent = self._points(indent)
@@ -70,7 +70,7 @@ class WordWriter:
         paragraph.add_run(text)
 
     def table(self, grid: Grid) -> None:
-        for panel in split(grid, int(_TEXT_WIDTH / _POINTS_A_CHARACTER) - GAP):
+        for panel in split(grid, int(_TEXT_WIDTH / _POINTS_A_CHARACTER) - GAP, type_width):
             self._document.add_paragraph(panel.title, "Table Title")
             if panel.columns:
                 self._panel(panel, has_footnote=bool(grid.footnotes))
@@ -137,11 +137,12 @@ class WordWriter:
         """Build the rows as elements, since python-docx's own cells take milliseconds each."""
         table = self._document.add_table(0, len(panel.columns))
         table.autofit = False
-        widths = [(width + GAP) * _POINTS_A_CHARACTER for width in panel.widths]
+        widths = [(count + GAP) * _POINTS_A_CHARACTER for count in panel.widths]
         # Short columns get slack where there is room, for wide letters and bold headings.
         slack = min(8, max(_TEXT_WIDTH - sum(widths), 0) / len(widths))
+        widths = [width + slack for width in widths]
         for column, width in zip(table.columns, widths, strict=True):
-            column.width = self._points(width + slack)
+            column.width = self._points(width)
 
         rows = [[column.heading for column in panel.columns], *(row.cells for row in panel.rows)]
         last = len(rows) - 1
@@ -158,7 +159,7 @@ class WordWriter:
                 rules["bottom"] = 8
             keep = has_footnote if number == last else last <= _LONGEST_UNBROKEN_TABLE or not number
             for text, column, width in zip(cells, panel.columns, widths, strict=True):
-                cell = self._cell(row, width + slack, rules, "top" if number else "bottom")
+                cell = self._cell(row, width, rules, "top" if number else "bottom")
                 self._cell_text(cell, text, column.numeric, bold=not number, keep=keep)
 
     def _cell(self, row: Any, width: float, rules: dict[str, int], align: str) -> Any:
