@@ -25,6 +25,7 @@ _POINTS_A_CHARACTER = 5.5
 _LONGEST_UNBROKEN_TABLE = 30
 _TWIPS_A_POINT = 20
 
+_BUILT_IN_SIZES = {"Normal": 10.5, "Title": 18, "Heading 1": 13, "Caption": 9}
 # The styles that we add: their base, size in points, and space before and after.
 _STYLES = {
     "Table Text": ("Normal", 9, 1, 1),
@@ -111,7 +112,7 @@ class WordWriter:
 
     def _set_up_styles(self) -> None:
         styles = self._document.styles
-        for name, size in (("Normal", 10), ("Title", 18), ("Heading 1", 13), ("Caption", 9)):
+        for name, size in _BUILT_IN_SIZES.items():
             styles[name].font.size = self._points(size)
             styles[name].font.color.rgb = self._docx.shared.RGBColor(0, 0, 0)
         styles["Normal"].font.name = "Calibri"
