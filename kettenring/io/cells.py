@@ -176,21 +176,13 @@ def missing_numbers(missing: Iterable[str]) -> list[float]:
 
 
 class TextCells:
-    """A part of a column as the parser found it: distinct texts, and a code for each row."""
+    """A part of a column as text: its distinct cells, and a code for each row."""
 
-    def __init__(self, column: pd.Series, missing: tuple[str, ...]) -> None:
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            codes = column.array.codes
-            used = np.bincount(codes) > 0
-            found = column.array.categories[: len(used)][used].tolist()
-            codes = codes if used.all() else (used.cumsum() - 1).astype(codes.dtype).take(codes)
-        else:
-            codes, distinct = pd.factorize(column.to_numpy())
-            found = distinct.tolist()
+    def __init__(self, codes: np.ndarray, found: list[str], missing: tuple[str, ...]) -> None:
         levels = list(map(str.strip, found))
         signs = {"padded"} if levels != found else set()
         absent = set(missing).intersection(levels)
-        if absent or signs:
+        if absent or signs or len(set(levels)) < len(levels):
             trimmed = np.array(levels, dtype=object)
             trimmed[[level in absent for level in levels]] = None
             recoded, distinct = pd.factorize(trimmed)
@@ -214,17 +206,48 @@ class TextCells:
         return np.append(numbers, np.nan)[self.codes]
 
 
+@dataclass
 class NumberCells:
-    """A part of a column that the parser could read as plain decimal numbers."""
+    """A part of a column that holds nothing but plainly written numbers."""
 
-    def __init__(self, values: np.ndarray, mark: str) -> None:
-        self.values = values
-        signs = frozenset({"digit", "measure", "many", "real", mark})
-        self.evidence = Evidence(frozenset(mark), signs)
+    values: np.ndarray
+    evidence: Evidence
 
     def __len__(self) -> int:
         return len(self.values)
 
     def read(self, reading: Reading) -> Any:
         """Return the values."""
-        return self.values
+        return self.values.astype(np.int64) if reading.kind == "int" else self.values
+
+
+def plain_numbers(
+    cells: np.ndarray | None, sample: Evidence, missing: tuple[str, ...]
+) -> NumberCells | None:
+    """Convert byte strings like those of the sample, or return None if some need a closer look."""
+    if cells is None:
+        return None
+    absent = np.isin(cells, [code.encode() for code in missing])
+    present = cells[~absent]
+    codes = present.view(np.uint8).reshape(len(present), cells.itemsize)
+    signs = {"digit", "many", "missing"} if absent.any() else {"digit", "many"}
+    if len(sample.marks) == 1 and "measure" in sample.signs:
+        (mark,) = marks = sample.marks
+        if present.tobytes().translate(None, b"\x000123456789+-eE" + mark.encode()):
+            return None
+        codes[codes == ord(mark)] = ord(".")
+        signs, example = signs | {"measure", mark}, sample.example
+    else:
+        marks, example = frozenset(".,"), ""
+        lengths = np.count_nonzero(codes, axis=1)
+        padded = (codes[:, 0] == ord("0")) & (lengths > 1)
+        if present.tobytes().translate(None, b"\x000123456789") or (padded | (lengths > 15)).any():
+            return None
+        signs |= {"bare"} if (lengths <= 3).any() else set()
+    values = np.full(len(cells), np.nan)
+    try:
+        values[~absent] = np.fromiter(map(float, present.tolist()), float, len(present))
+    except ValueError:
+        return None
+    values[np.isin(values, missing_numbers(missing))] = np.nan
+    return NumberCells(values, Evidence(marks, frozenset(signs), example=example))

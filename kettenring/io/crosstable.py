@@ -43,7 +43,7 @@ def read_crosstable(path: Any, **options: Any) -> pd.DataFrame:
             )
     if frame.index.hasnans or frame.index.has_duplicates:
         repeated = frame.index[frame.index.duplicated()]
-        fault = "an empty label" if frame.index.hasnans else f"the label {repeated[0]!r} twice"
+        fault = "an empty label" if frame.index.hasnans else f"the label {str(repeated[0])!r} twice"
         raise KettenringError(
             f"{source.name} is not a cross-table: its first column has {fault}. {remedy}"
         )

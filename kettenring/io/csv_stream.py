@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kettenring.errors import KettenringError
+from kettenring.errors import KettenringError, listing
 from kettenring.io.cells import Convention, Evidence, Reading, TextCells, settle
-from kettenring.io.delimited import TRIMMED, DelimitedFile, Part
+from kettenring.io.delimited import DelimitedFile, Part
 from kettenring.io.files import File
 from kettenring.io.options import Options
 from kettenring.io.source import Total
-from kettenring.io.stream import FileStream, Names, check_same_columns
+from kettenring.io.stream import FileStream, check_same_columns
 
 
 class CsvStream(FileStream):
@@ -36,6 +36,7 @@ class CsvStream(FileStream):
             layout.row_names == corner for layout in layouts
         ):
             self.row_names = (first.layout.names[corner],)
+        self.text = frozenset([*self.row_names, *self.columns])  # text files declare no order
         self._spare = [first.layout.names[j] for j in first.layout.spare]
         self._convention = Convention(first.sep, options.decimal, first.shown)
         self._opening_notes = notes
@@ -50,12 +51,12 @@ class CsvStream(FileStream):
             spare = [each.layout.names[j] for j in each.layout.spare]
             spare = [name for name in spare if name not in self.columns]
             stored = [name for name in names if name in each.layout.names]
-            for part in each.parts([*stored, *spare] or each.layout.names[:1], self.text):
+            for part in each.parts([*stored, *spare] or each.layout.names[:1], self._as_text):
                 self._check_spare(each.file, {name: part[name] for name in spare})
                 rows = len(next(iter(part.values())))
                 for name in set(names) - set(stored):
-                    key = pd.Categorical.from_codes(np.zeros(rows, "i1"), [each.file.keys[name]])
-                    part[name] = TextCells(pd.Series(key), each.options.missing)
+                    key = [each.file.keys[name] or ""]
+                    part[name] = TextCells(np.zeros(rows, int), key, each.options.missing)
                 yield part
 
     def _check_spare(self, file: File, part: Part) -> None:
@@ -78,7 +79,7 @@ class CsvStream(FileStream):
             latest = {name: self._reading(name, evidence[name]) for name in columns}
             overturned |= bool(readings) and latest != readings
             readings = latest
-            # Only the text of a column can be read as text, not the parser's numbers.
+            # Only the text of a column can be read as text, not numbers made from it.
             overturned |= any(
                 readings[name].kind == "text" and not isinstance(part[name], TextCells)
                 for name in columns
@@ -90,9 +91,6 @@ class CsvStream(FileStream):
                 {name: part[name].read(readings[name]) for name in columns},
                 index=pd.RangeIndex(start, rows),
                 copy=False,
-            )
-            partition.attrs["text_columns"] = Names(
-                n for n in columns if readings[n].kind == "text"
             )
             del part
             try:
@@ -120,11 +118,13 @@ class CsvStream(FileStream):
             notes += [type(note)(place + note) for note in each.notes]
         if self._spare:
             notes.append("Skipped the empty columns that have no name.")
+        if padded := [name for name, seen in self._evidence.items() if "padded" in seen.signs]:
+            notes.append(f"Trimmed the spaces around cells in {listing(padded)}.")
         for name, seen in self._evidence.items():
             reading, remarks = settle(name, seen, self._convention)
-            notes += [TRIMMED] * ("padded" in seen.signs) + remarks * (name in self.columns)
+            notes += remarks if name in self.columns else []
             text |= {name} if reading.kind == "text" else set()
-        self.notes, self.text = tuple(dict.fromkeys(notes)), frozenset(text)
+        self.notes, self._as_text = tuple(dict.fromkeys(notes)), frozenset(text)
 
 
 def _variables(each: DelimitedFile) -> list[str]:

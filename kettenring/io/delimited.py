@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import io
 import re
 from collections.abc import Collection, Iterator
 
 import numpy as np
-import pandas as pd
 
 from kettenring.errors import Caution, KettenringError, listing
-from kettenring.io.cells import NumberCells, Reading, TextCells, examine, shown_mark
+from kettenring.io.cells import NumberCells, Reading, TextCells, examine, plain_numbers, shown_mark
 from kettenring.io.encoding import detect_encoding
 from kettenring.io.files import File
 from kettenring.io.layout import count_footnotes, find_layout, find_separator, totals
 from kettenring.io.options import SEPARATORS, Options
-from kettenring.io.records import Block, read_blocks, read_text
+from kettenring.io.records import Block, RawCells, read_blocks, read_text
 
 BLOCK_CHARACTERS = 8 * 2**20
-TRIMMED = "Trimmed the spaces around cells."
 _SAMPLE_CHARACTERS = 2**20
 _SAMPLE_ROWS = 1000
 
@@ -48,9 +45,8 @@ class DelimitedFile:
         }
         self.sample = {name: examine(levels) for name, levels in samples.items()}
         self.shown = shown_mark(self.sample.values())
-        self.mark = options.decimal or self.shown or "."
-        #: Columns with so many distinct values that the parser's categoricals would be slow.
-        self.varied = {name for name, levels in samples.items() if len(levels) > 500}
+        #: Columns of so many distinct numbers that it pays to convert them without a look at each.
+        self.measured = {n for n in samples if len(samples[n]) > 200 and self.sample[n].marks}
         self._last_row_is_total: bool | None = None
 
     def _note(self, note: str) -> None:
@@ -90,6 +86,7 @@ class DelimitedFile:
 
     def parts(self, names: Collection[str], as_text: Collection[str]) -> Iterator[Part]:
         """Yield the named columns, block by block; those in `as_text` never as numbers."""
+        positions = {name: j for j, name in enumerate(self.layout.names)}
         blank_rows, ragged_rows, examples = 0, 0, list[int]()
         for block in read_blocks(self.file, self.encoding, self.sep, BLOCK_CHARACTERS):
             numbers = block.first + np.arange(len(block))
@@ -102,10 +99,11 @@ class DelimitedFile:
             ragged = self._check_widths(block, keep)
             ragged_rows += len(ragged)
             examples += numbers[ragged[: 5 - len(examples)]].tolist()
-            if block.padded:
-                self._note(TRIMMED)
-            if keep.any():
-                yield self._parse(block, keep, names, as_text)
+            if len(rows := np.flatnonzero(keep)):
+                yield {
+                    name: self._cells(name, block.column(rows, positions[name]), name in as_text)
+                    for name in names
+                }
         if blank_rows:
             self._note(f"Skipped {blank_rows:,} blank row{'s' * (blank_rows > 1)}.")
         if ragged_rows:
@@ -139,55 +137,13 @@ class DelimitedFile:
             )
         return np.flatnonzero(wrong)
 
-    def _parse(
-        self, block: Block, keep: np.ndarray, names: Collection[str], as_text: Collection[str]
-    ) -> Part:
-        width = max(len(self.layout.names), int(block.widths[keep].max()))
-        text = block.select(keep)
-        wanted = set(names)
-        positions = {j: name for j, name in enumerate(self.layout.names) if name in wanted}
+    def _cells(self, name: str, raw: RawCells, as_text: bool) -> TextCells | NumberCells:
         missing = self.options.missing
-
-        def parse(decimals: set[str]) -> Part:
-            kinds = dict.fromkeys(self.varied, "object") | dict.fromkeys(decimals, "float64")
-            # A made-up first row fixes the width, and its words keep pandas from turning the
-            # categories "007" and "012" into numbers.
-            first = ["0" if positions.get(j) in decimals else "word" for j in range(width)]
-            frame = pd.read_csv(
-                io.BytesIO(self.sep.join(f'"{cell}"' for cell in first).encode() + b"\n" + text),
-                header=None,
-                sep=self.sep,
-                usecols=list(positions),
-                dtype={j: kinds.get(name, "category") for j, name in positions.items()},
-                decimal=self.mark if decimals else ".",
-                float_precision="round_trip",
-                keep_default_na=False,
-                na_values={j: list(missing) for j, name in positions.items() if name in decimals},
-                na_filter=bool(decimals),
-                skipinitialspace=True,
-                skip_blank_lines=False,
-                low_memory=False,
-            ).iloc[1:]
-            return {
-                name: NumberCells(frame[j].to_numpy(), self.mark)
-                if name in decimals
-                else TextCells(frame[j], missing)
-                for j, name in positions.items()
-            }
-
-        decimals = set(filter(self._is_plain_decimal, (self.varied & wanted) - set(as_text)))
-        if decimals:
-            try:
-                return parse(decimals)
-            except ValueError:  # some cell needs the closer look that text gets
-                pass
-        return parse(set())
-
-    def _is_plain_decimal(self, name: str) -> bool:
-        evidence = self.sample[name]
-        marks = evidence.signs & {".", ",", "gap"}
-        plain = evidence.marks == marks == {self.mark} and "measure" in evidence.signs
-        return plain and self.mark != self.sep
+        if name in self.measured and not as_text:
+            numbers = plain_numbers(raw.fixed_width(), self.sample[name], missing)
+            if numbers is not None:
+                return numbers
+        return TextCells(*raw.factorize(), missing)
 
     def _drop_footer(self, block: Block, keep: np.ndarray) -> None:
         """Unmark remarks below the table, and then a last row that holds its column sums."""
@@ -223,7 +179,7 @@ class DelimitedFile:
             rows += len(texts[label].codes)
             for j in figures:
                 sums[j] += self._sum(texts[names[j]])
-        stated = {j: self._sum(TextCells(pd.Series([row[j]]), ())) for j in figures}
+        stated = {j: self._sum(TextCells(np.zeros(1, int), [row[j]], ())) for j in figures}
         agree = [bool(np.isclose(sums[j], stated[j], rtol=1e-6)) for j in figures]
         # Among many columns of small codes, one may match by chance.
         if rows > 1 and sum(agree) >= len(agree) / 2:

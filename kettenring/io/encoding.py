@@ -18,7 +18,7 @@ _CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp12
 _CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850"]
 #: What Western text lacks in cp1252: long runs of accented letters, and symbols inside words.
 _NOT_WESTERN = re.compile(
-    rb"[\xc0-\xff][\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]"
+    rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]"
     rb"|[A-Za-z][\x82-\x89\x8e\x9f\xa1-\xa9\xac\xaf\xb1\xb3\xb6\xb8\xb9\xbc-\xbf][A-Za-z]"
 )
 

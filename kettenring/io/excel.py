@@ -10,10 +10,11 @@ import re
 import zipfile
 from collections.abc import Collection
 from typing import Any
+from xml.etree import ElementTree
 
 import pandas as pd
 
-from kettenring.errors import KettenringError, listing, suggestion
+from kettenring.errors import Caution, KettenringError, listing, suggestion
 from kettenring.io.csv_stream import CsvStream
 from kettenring.io.extras import require
 from kettenring.io.files import File, parsing
@@ -35,6 +36,7 @@ def read_excel(file: File, options: Options) -> pd.DataFrame:
             names = [name for name in visible if book.get_sheet_by_name(name).start is not None]
         name = choose_table(file.name, "sheet", names, options.sheet)
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        broken = _cells_without_value(content, name)
 
     mark = options.decimal or "."
     text = io.StringIO()
@@ -42,6 +44,11 @@ def read_excel(file: File, options: Options) -> pd.DataFrame:
     sheet = File(f"sheet {name!r} of {file.name}", text.getvalue().encode(), decoded=True)
     notes = [f"Read the sheet {name!r}."] if len(sheets) > 1 else []
     as_csv = dataclasses.replace(options, sep=",", decimal=mark)
+    if broken:
+        note = (
+            f"Cells with an error or an uncomputed formula were read as missing: {listing(broken)}."
+        )
+        notes.append(Caution(note))
     frame = CsvStream(sheet.name, [sheet], as_csv, notes).read_whole()
     dates = {str(cell) for row in rows for cell in row if isinstance(cell, datetime.date)}
     for column in frame if dates else ():
@@ -95,3 +102,22 @@ def _check_extent(name: str, content: io.BytesIO) -> None:
                 letters = enumerate(reversed(extent[1]))
                 columns = sum((letter - ord("A") + 1) * 26**place for place, letter in letters)
                 check_cells(f"A sheet of {name}", int(extent[2]), columns)
+
+
+def _cells_without_value(content: io.BytesIO, sheet: str) -> list[str]:
+    """Find the cells of an .xlsx sheet, such as #DIV/0!, that the library reports as empty."""
+    if not zipfile.is_zipfile(content):
+        return []
+    with zipfile.ZipFile(content) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            return []
+        book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+        entry = next(e for e in book.iterfind(".//{*}sheet") if e.get("name") == sheet)
+        link = next(value for key, value in entry.items() if key.endswith("}id"))
+        target = next(each.attrib["Target"] for each in links if each.get("Id") == link)
+        xml = archive.read("xl/" + target.lstrip("/").removeprefix("xl/"))
+    faults = [*re.finditer(rb' t="e"', xml), *re.finditer(rb"</f>(?:<v ?/>|<v></v>|</c>)", xml)]
+    tags = (xml[xml.rfind(b"<c ", 0, fault.start()) : fault.end()] for fault in faults)
+    places = (re.search(rb' r="(\w+)"', tag) for tag in tags if b't="str"' not in tag)
+    return list(dict.fromkeys(place[1].decode() for place in places if place))

@@ -17,11 +17,13 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 from typing import IO, Any
+from urllib.parse import unquote
 
 from kettenring.errors import KettenringError, listing, suggestion
 from kettenring.io.extras import require
 from kettenring.io.options import MAX_WHOLE_BYTES
 
+_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".zip")
 _SUFFIXES = {
     **dict.fromkeys((".csv", ".tsv", ".tab"), "csv"),
@@ -51,7 +53,7 @@ class File:
     #: Set where the content was decoded already, and is held as UTF-8.
     decoded: bool = False
     #: Columns that a folder's layout gives, as in `year=2024/part-0.parquet`.
-    keys: dict[str, str] = field(default_factory=dict)
+    keys: dict[str, str | None] = field(default_factory=dict)
 
     @property
     def suffix(self) -> str:
@@ -215,7 +217,8 @@ def _in_folder(name: str, folder: Path) -> tuple[list[File], list[str]]:
         inside = path.relative_to(folder)
         if not path.is_file() or not _visible(inside):
             continue
-        keys = dict(part.split("=", 1) for part in inside.parts[:-1] if "=" in part)
+        pairs = [part.split("=", 1) for part in inside.parts[:-1] if "=" in part]
+        keys = {key: None if value == _HIVE_NULL else unquote(value) for key, value in pairs}
         file = File(os.path.join(name, inside), path, keys=keys)
         if _SUFFIXES.get(file.suffix) in ("csv", "parquet"):
             files.append(file)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from kettenring.errors import Caution, KettenringError, listing
 from kettenring.io.cells import is_number
 from kettenring.io.options import MAX_COLUMNS, Options
-from kettenring.io.records import measure
+from kettenring.io.records import Block
 
 Row = list[str]
 #: Rows that are not blank, by their number in the file.
@@ -30,7 +30,7 @@ def find_separator(text: bytes, spaces: bool) -> str:
     for sep in "\t;|, " if spaces else "\t;|,":
         if sep.encode() not in text or (sep == " " and best_count):
             continue
-        block = measure(text, sep)
+        block = Block(text, sep)
         widths = block.widths[block.ends > block.starts][:1000]
         split = widths > 1
         if not split.any():
@@ -58,6 +58,10 @@ class Layout:
 
 def find_layout(name: str, rows: Rows, options: Options) -> Layout:
     """Lay out a table from its first rows."""
+    if options.header_row and options.header_row not in rows:
+        raise KettenringError(
+            f"header_row={options.header_row} is blank, skipped or past the end of {name}."
+        )
     if not rows:
         raise KettenringError(f"{name} is empty. Check the step that wrote it.")
     if max(map(len, rows.values())) > MAX_COLUMNS:
@@ -69,8 +73,6 @@ def find_layout(name: str, rows: Rows, options: Options) -> Layout:
     if number is None:
         number = _find_header(rows)
         notes += _title_notes(rows, number)
-    elif number and number not in rows:
-        raise KettenringError(f"header_row={number} is blank, skipped or past the end of {name}.")
     body = {row: cells for row, cells in rows.items() if row > number}
     if not body:
         raise KettenringError(f"{name} has a header in row {number}, but no rows of data below it.")
@@ -124,7 +126,7 @@ def _lacks_corner(header: Row, body: list[Row]) -> bool:
 
 
 def _find_header(rows: Rows) -> int:
-    """Return the first row that spans most of the table, unless it is plainly a preamble."""
+    """Return the first row that spans half of the table, unless it is plainly a preamble."""
     numbers = list(rows)
     lower = numbers[len(numbers) // 2 :][:100]
     counts = Counter(position for row in lower for position in _filled(rows[row]))
@@ -135,7 +137,8 @@ def _find_header(rows: Rows) -> int:
         top = numbers[:_MAX_TITLE_ROWS]  # "# of children" is a name, not a comment
 
     def spans(row: int) -> bool:
-        return len(_filled(rows[row])) > len(used) / 2 or complete(row)
+        least = len(used) if rows[row][0].endswith(":") else max(2, len(used) / 2)
+        return len(_filled(rows[row])) >= least or complete(row)
 
     def complete(row: int) -> bool:
         return _filled(rows[row]) >= used - {min(used)}
@@ -161,7 +164,7 @@ def _heads(rows: Rows, number: int, surely: bool) -> bool:
     if not below or any(is_number(cell) or cell in column for cell, column in named):
         return False
     numeric = any(cell != "NA" and _numeric(column) for cell, column in named)
-    return numeric or (not surely and all(len({*c}) <= len(c) / 2 for _, c in named))
+    return numeric or (not surely and any(len({*c}) <= len(c) / 2 for _, c in named))
 
 
 def _numeric(column: list[str]) -> bool:
@@ -217,8 +220,10 @@ def _header_doubts(number: int, header: Row, body: Rows, options: Options) -> li
         ]
     for depth in (1, 2):  # units, or the question texts and identifiers of survey exports
         tops = [column[:depth] for _, column in named if _numeric(column[depth:])]
-        words = [t for t in tops if all(c not in options.missing and not is_number(c) for c in t)]
-        if len(words) >= 2 and len(words) > len(tops) / 2:
+        tops = [top for top in tops if all(cell not in options.missing for cell in top)]
+        words = [top for top in tops if not any(map(is_number, top))]
+        unique = all(not column[0] or column[0] not in column[1:] for _, column in named)
+        if len(words) > len(tops) / 2 and (len(words) >= 2 or unique):
             rows = list(body)[:depth]
             return [
                 Caution(

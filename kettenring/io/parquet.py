@@ -6,7 +6,6 @@ import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
-from urllib.parse import unquote
 
 import pandas as pd
 
@@ -17,10 +16,9 @@ from kettenring.io.files import File, parsing
 from kettenring.io.frames import from_arrow
 from kettenring.io.options import about
 from kettenring.io.source import Total
-from kettenring.io.stream import FileStream, Names, check_same_columns
+from kettenring.io.stream import FileStream, check_same_columns
 
 PARTITION_CELLS = 5_000_000
-_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
 @contextmanager
@@ -88,7 +86,7 @@ class ParquetStream(FileStream):
         """Return the Arrow type that holds a column's values in every file."""
         arrow = require("pyarrow", "parquet")
         if column not in schemas[0].names:
-            keys = {_key(file, column) for file in self._files}
+            keys = {file.keys[column] for file in self._files}
             self._nullable |= {column} if None in keys else set()
             evidence = examine([key for key in keys if key is not None])
             whole = evidence.marks and evidence.signs <= {"digit", "bare", "many"}
@@ -129,7 +127,7 @@ class ParquetStream(FileStream):
             if column in batch.schema.names:
                 array = batch.column(column)
             else:
-                array = arrow.repeat(arrow.scalar(_key(file, column), "string"), len(batch))
+                array = arrow.repeat(arrow.scalar(file.keys[column], "string"), len(batch))
             if column not in self._strings:
                 array = array.cast(self._types[column])
             elif not arrow.types.is_dictionary(array.type):
@@ -140,7 +138,6 @@ class ParquetStream(FileStream):
             frame[column] = frame[column].astype("category")
         for column in (self._ordered & self._strings).intersection(columns):
             frame[column] = frame[column].cat.as_ordered()
-        frame.attrs["text_columns"] = Names(self.text)
         return frame
 
     def _sum(self, function: Callable[[pd.DataFrame], Total], columns: list[str]) -> Total:
@@ -153,7 +150,3 @@ class ParquetStream(FileStream):
         if not rows:
             raise KettenringError(f"{self.name} has no rows. Check the step that wrote it.")
         return total
-
-
-def _key(file: File, column: str) -> str | None:
-    return None if file.keys[column] == _HIVE_NULL else unquote(file.keys[column])

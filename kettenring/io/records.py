@@ -1,7 +1,8 @@
-"""Cut delimited text into blocks of whole rows, and count the cells of each row.
+"""Cut delimited text into blocks of whole rows, and those into cells.
 
 The parser of pandas pads short rows and, when it reads only some columns, cuts long ones, both in
-silence. So the rows are measured here first, with array operations on the bytes.
+silence; and it takes "007" for 7 even in a categorical. So cells are found here, with array
+operations on the bytes, and only the distinct cells of a column ever become Python strings.
 """
 
 from __future__ import annotations
@@ -13,12 +14,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from kettenring.errors import KettenringError
 from kettenring.io.files import File
 from kettenring.io.options import MAX_ROW_BYTES
 
 _QUOTE, _NEWLINE, _SPACE = b'"\n '
+#: Cells up to this many bytes are handled as 64-bit words. `_MASKS[k]` keeps the first k bytes.
+_SHORT = 64
+_MASKS = np.array([2 ** (8 * k) - 1 for k in range(9)], "<u8")
 
 
 def read_text(file: File, encoding: str, size: int) -> Iterator[tuple[bytes, bool]]:
@@ -42,27 +47,46 @@ def read_text(file: File, encoding: str, size: int) -> Iterator[tuple[bytes, boo
 
 def split_cells(text: str, sep: str) -> list[str]:
     """Return the trimmed cells of one row."""
-    if '"' not in text:
-        cells = text.split() if sep == " " else text.split(sep)
-    else:
-        if len(text) > csv.field_size_limit():
-            csv.field_size_limit(2 * MAX_ROW_BYTES)
-        cells = next(csv.reader([text], delimiter=sep, skipinitialspace=True))
-    return [cell.strip() for cell in cells]
+    if '"' in text:
+        return [cell.strip() for cell in _csv_cells(text, sep)]
+    return [cell.strip() for cell in text.split(sep) if cell or sep != " "] or [""]
 
 
-@dataclass
+def _csv_cells(text: str, sep: str) -> list[str]:
+    if len(text) > csv.field_size_limit():
+        csv.field_size_limit(len(text))
+    return next(csv.reader([text], delimiter=sep, skipinitialspace=True))
+
+
+def _unquote(cell: str, sep: str) -> str:
+    body = cell.lstrip(" ")
+    if not body.startswith('"'):
+        return cell
+    padding = cell[: -len(body)]
+    if body.endswith('"') and body.count('"') == 2:
+        return padding + body[1:-1]
+    return padding + _csv_cells(body, sep)[0]
+
+
 class Block:
-    """Whole rows of text. Row `i` is `data[starts[i]:ends[i]]`, numbered `first + i`."""
+    """Whole rows of text. Row `i` is `data[starts[i]:ends[i]]`, and is numbered `first + i`."""
 
-    data: bytes
-    sep: str
-    starts: np.ndarray
-    ends: np.ndarray
-    widths: np.ndarray
-    padded: bool
-    first: int = 1
-    last: bool = False
+    def __init__(self, data: bytes, sep: str, first: int = 1, last: bool = False) -> None:
+        self.data, self.sep, self.first, self.last = data + bytes(_SHORT), sep, first, last
+        codes = np.frombuffer(data, np.uint8)
+        stops = (codes == _NEWLINE) | (codes == ord(sep))
+        if sep == " ":  # a run of spaces is one separator, and none at the start of a row
+            stops &= ~((codes == _SPACE) & np.concatenate([[True], stops[:-1]]))
+        positions = np.flatnonzero(stops)
+        if b'"' in data:
+            positions = positions[_outside_quotes(data, sep, positions)]
+        #: Cell `k` of the block lies between `bounds[k]` and `bounds[k + 1]`.
+        self.bounds = np.concatenate([[-1], positions], dtype=np.int32)
+        row_bounds = np.concatenate([[0], np.flatnonzero(codes[positions] == _NEWLINE) + 1])
+        self.first_cells, self.widths = row_bounds[:-1], np.diff(row_bounds)
+        self.starts, self.ends = self.bounds[row_bounds[:-1]] + 1, self.bounds[row_bounds[1:]]
+        #: The start of a row that the next block completes.
+        self.rest = data[self.bounds[row_bounds[-1]] + 1 :]
 
     def __len__(self) -> int:
         return len(self.ends)
@@ -83,50 +107,88 @@ class Block:
         blank[rows] = [not any(self.cells(row)) for row in rows]
         return blank
 
-    def select(self, keep: np.ndarray) -> bytes:
-        """Return the text of the marked rows."""
-        edges = np.flatnonzero(np.diff(keep, prepend=False, append=False))
-        spans = zip(self.starts[edges[::2]], self.ends[edges[1::2] - 1] + 1, strict=True)
-        return b"".join(self.data[start:end] for start, end in spans)
+    def column(self, rows: np.ndarray, position: int) -> RawCells:
+        """Return the cells at one position of the given rows, empty where a row is too short."""
+        cells = self.first_cells[rows] + position
+        starts = self.bounds.take(cells, mode="clip") + 1
+        lengths = self.bounds.take(cells + 1, mode="clip") - starts
+        if position >= self.widths.min():
+            lengths[self.widths[rows] <= position] = 0
+        return RawCells(self, starts, lengths)
 
 
-def measure(data: bytes, sep: str) -> Block:
-    """Find the whole rows in text that begins at the start of a row."""
+@dataclass
+class RawCells:
+    """The bytes of one column of a block."""
+
+    block: Block
+    starts: np.ndarray
+    lengths: np.ndarray
+
+    def words(self) -> list[np.ndarray] | None:
+        """Return the cells' first, second, ... eight bytes as integers, or None if one is long."""
+        longest = max(int(self.lengths.max()), 1)
+        if longest > _SHORT:
+            return None
+        data = self.block.data
+        anywhere = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
+        return [
+            anywhere[self.starts + offset] & _MASKS.take(self.lengths - offset, mode="clip")
+            for offset in range(0, longest, 8)
+        ]
+
+    def fixed_width(self) -> np.ndarray | None:
+        """Return the cells as an array of byte strings, or None if one is long."""
+        words = self.words()
+        return None if words is None else np.column_stack(words).view(f"S{8 * len(words)}").ravel()
+
+    def factorize(self) -> tuple[np.ndarray, list[str]]:
+        """Return a code for each row, and the texts of the codes without their quotes."""
+        if (words := self.words()) is None:
+            codes, distinct = pd.factorize(np.array(self._slices(slice(None)), dtype=object))
+        else:
+            codes, keys = pd.factorize(words[0])
+            example = _examples(codes, len(keys))
+            for word in words[1:]:
+                if (word[example][codes] != word).any():  # the earlier bytes do not tell all
+                    further, more = pd.factorize(word)
+                    codes, keys = pd.factorize(codes * len(more) + further)
+                    example = _examples(codes, len(keys))
+            distinct = self._slices(example)
+        joined = b"\0".join(distinct).decode()
+        texts = joined.split("\0")
+        return codes, [_unquote(t, self.block.sep) for t in texts] if '"' in joined else texts
+
+    def _slices(self, rows: np.ndarray | slice) -> list[bytes]:
+        data = self.block.data
+        spans = zip(self.starts[rows].tolist(), self.lengths[rows].tolist(), strict=True)
+        return [data[start : start + length] for start, length in spans]
+
+
+def _examples(codes: np.ndarray, count: int) -> np.ndarray:
+    """Return a row for each code."""
+    rows = np.empty(count, np.intp)
+    rows[codes] = np.arange(len(codes))
+    return rows
+
+
+def _outside_quotes(data: bytes, sep: str, positions: np.ndarray) -> np.ndarray:
+    """Mark the positions outside quotes. These open only at a cell's start, unlike in 5'10"."""
     codes = np.frombuffer(data, np.uint8)
-    breaks, seps = codes == _NEWLINE, codes == ord(sep)
-    if b'"' in data:
-        outside = ~_quoted(data, codes, sep)
-        breaks &= outside
-        seps &= outside
-    if sep == " ":  # a run of spaces is one separator, and none at the start of a row
-        seps[1:] &= ~(seps | breaks)[:-1]
-        seps[:1] = False
-    padded = sep != " " and b" " in data and ((seps | breaks)[:-1] & (codes[1:] == _SPACE)).any()
-    ends = np.flatnonzero(breaks)
-    starts = np.concatenate([[0], ends + 1])
-    widths = np.add.reduceat(seps[: starts[-1]], starts[:-1], dtype=np.int32) + 1
-    return Block(data, sep, starts[:-1], ends, widths, bool(padded))
-
-
-def _quoted(data: bytes, codes: np.ndarray, sep: str) -> np.ndarray:
-    """Mark the bytes within quotes. A quote opens only at the start of a cell, unlike in 5'10"."""
-    toggles = codes == _QUOTE
-    openers = np.flatnonzero(toggles)[::2]
-    if not np.isin(codes[openers[openers > 0] - 1], [ord(sep), _NEWLINE, _QUOTE]).all():
+    toggles = np.flatnonzero(codes == _QUOTE)
+    before = codes[toggles[::2] - 1][int(toggles[0] == 0) :]
+    if not ((before == ord(sep)) | (before == _NEWLINE) | (before == _QUOTE)).all():
         cell = rb'(?<![^%s\n]) *+(")(?:[^"]++|"")*+("?)' % re.escape(sep.encode())
-        toggles = np.zeros(len(codes) + 1, bool)
-        toggles[[m.start(group) for m in re.finditer(cell, data) for group in (1, 2)]] = True
-    return np.logical_xor.accumulate(toggles[: len(codes)])
+        toggles = np.array([m.start(group) for m in re.finditer(cell, data) for group in (1, 2)])
+    return np.searchsorted(toggles, positions) % 2 == 0
 
 
 def read_blocks(file: File, encoding: str, sep: str, size: int) -> Iterator[Block]:
     """Yield the file as blocks of about `size` characters."""
     rest, first = b"", 1
     for piece, last in read_text(file, encoding, size):
-        block = measure(rest + piece.replace(b"\0", b" "), sep)  # NUL is padding
-        block.first, block.last = first, last
-        first += len(block)
-        rest = block.data[block.ends[-1] + 1 :] if len(block) else block.data
+        block = Block(rest + piece.replace(b"\0", b" "), sep, first, last)  # NUL is padding
+        rest, first = block.rest, first + len(block)
         if len(rest) > MAX_ROW_BYTES:
             raise KettenringError(
                 f"Row {first:,} of {file.name} is over the limit of {MAX_ROW_BYTES // 2**20} MiB "

@@ -33,9 +33,13 @@ class Source(ABC):
         Variable labels, by column.
     frame : DataFrame or None
         The whole table, if it is in memory.
+    text : frozenset
+        Columns that, where a partition holds them as categoricals, are so only for speed: the
+        order of their categories means nothing. Any other categorical has a declared order.
     """
 
     frame: pd.DataFrame | None = None
+    text: frozenset[Any] = frozenset()
 
     def __init__(
         self,
@@ -63,11 +67,7 @@ class Source(ABC):
 
     @abstractmethod
     def reduce(self, function: Callable[[pd.DataFrame], Total], columns: Iterable[Any]) -> Total:
-        """Add up `function(partition)`, in row order, over partitions that hold these columns.
-
-        A stream delivers plain text as categoricals, for speed, and names those columns in
-        `partition.attrs["text_columns"]`: the order of their categories means nothing.
-        """
+        """Add up `function(partition)`, in row order, over partitions that hold these columns."""
 
 
 def check_names(table: str, columns: list[Any]) -> None:

@@ -14,13 +14,6 @@ from kettenring.io.files import File
 from kettenring.io.source import Source, Total
 
 
-class Names(frozenset[str]):
-    """Column names for `attrs`, which pandas would otherwise copy at every access to a column."""
-
-    def __deepcopy__(self, memo: object) -> Names:
-        return self
-
-
 class FileStream(Source):
     """Files that are read anew for each sum, so that memory does not grow with their rows.
 
@@ -29,8 +22,6 @@ class FileStream(Source):
 
     #: Columns of the files that label the rows, and are no variables.
     row_names: tuple[str, ...] = ()
-    #: Columns of plain text, as far as they are known.
-    text: frozenset[str] = frozenset()
 
     def __init__(
         self,
