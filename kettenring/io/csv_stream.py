@@ -113,9 +113,13 @@ class CsvStream(FileStream):
         """Record what a whole pass showed, and write the notes anew."""
         self._evidence |= evidence
         notes, text = list(self._opening_notes), set()
+        places: dict[str, list[str]] = {}
         for each in self._files:
-            place = f"{each.file.name}: " if len(self._files) > 1 else ""
-            notes += [type(note)(place + note) for note in each.notes]
+            for note in each.notes:
+                places.setdefault(note, []).append(each.file.name)
+        for note, names in places.items():
+            everywhere = len(names) == len(self._files)
+            notes.append(note if everywhere else type(note)(f"In {listing(names, 3)}: {note}"))
         if self._spare:
             notes.append("Skipped the empty columns that have no name.")
         if padded := [name for name, seen in self._evidence.items() if "padded" in seen.signs]:

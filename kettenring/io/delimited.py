@@ -15,7 +15,7 @@ from kettenring.io.layout import count_footnotes, find_layout, find_separator, t
 from kettenring.io.options import SEPARATORS, Options
 from kettenring.io.records import Block, RawCells, read_blocks, read_text
 
-BLOCK_CHARACTERS = 8 * 2**20
+BLOCK_CHARACTERS = 4 * 2**20
 _SAMPLE_CHARACTERS = 2**20
 _SAMPLE_ROWS = 1000
 

@@ -150,6 +150,8 @@ def _find_header(rows: Rows) -> int:
         narrow = not any(map(complete, above))
         if not (keyed or narrow or row - 1 not in rows) or not complete(row):
             continue
+        if not (keyed or narrow) and _heads({each: rows[each] for each in above}, first, True):
+            break  # a table has begun already
         if _heads(rows, row, surely=not (keyed or narrow)) and not rows[row][0].endswith(":"):
             return row
         if not keyed:

@@ -58,8 +58,7 @@ class ParquetStream(FileStream):
         self._types = {column: self._settle(column, schemas) for column in columns[0]}
         declared = {c["field_name"]: c["pandas_type"] for c in pandas.get("columns", [])}
         categorical = {column for column, kind in declared.items() if kind == "categorical"}
-        is_dictionary = require("pyarrow", "parquet").types.is_dictionary
-        self._ordered = {f.name for f in schemas[0] if is_dictionary(f.type) and f.type.ordered}
+        self._ordered = {field.name for field in schemas[0] if _is_ordered(field)}
         self._strings = {c for c, kind in self._types.items() if kind == "string"}
         # Parquet keeps the categories of text only; other categoricals come back as plain values.
         self._recoded = (categorical & set(self._types)) - self._strings
@@ -150,3 +149,8 @@ class ParquetStream(FileStream):
         if not rows:
             raise KettenringError(f"{self.name} has no rows. Check the step that wrote it.")
         return total
+
+
+def _is_ordered(field: Any) -> bool:
+    """Recognise an ordered dictionary, or an Enum as early versions of Polars marked it."""
+    return getattr(field.type, "ordered", False) or b"ENUM" in (field.metadata or {}).values()

@@ -41,6 +41,8 @@ def test_polars_data_keep_their_values_and_only_a_declared_order(kind, tmp_path)
         scale=polars.col("text").cast(polars.Enum(SCALE.categories.tolist())),
         loose=polars.col("text").cast(polars.Categorical),
     )
+    if kind == "arrow" and not data.to_arrow()["scale"].type.ordered:
+        pytest.skip("this version of Polars does not tell Arrow that an Enum is ordered")
     data.write_parquet(tmp_path / "a.parquet")
     forms = {"eager": data, "lazy": data.lazy(), "parquet": tmp_path / "a.parquet"}
     frame = open_source(forms[kind] if kind in forms else data.to_arrow()).frame

@@ -113,7 +113,7 @@ def frame():
     scale = ["low", "unused", "high"]
     return pd.DataFrame(
         {
-            "text": [*rng.choice(["b", "a"], 598), None, "late"],
+            "text": [*rng.choice(["b", "a"], 598).tolist(), np.nan, "late"],
             "scale": pd.Categorical(rng.choice(scale[::2], 600), scale),
             "n": pd.array([*range(599), None], "Int64"),
             "x": rng.normal(size=600),
