@@ -1,0 +1,67 @@
+"""Example data. Each call returns a new frame. The sources are credited in ``data/README.md``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import pandas as pd
+
+__all__ = ["nhanes", "occupations", "smoke", "suicide", "wg93"]
+
+
+def suicide(*, counts: bool = False) -> pd.DataFrame:
+    """Suicides in West Germany, 1974-77, by `gender`, `age` and `method` (Heuer 1979).
+
+    Parameters
+    ----------
+    counts : bool
+        Return the 306 cells with a `count` column, in place of a row for each of 53,211 cases.
+    """
+    cells = _read("suicide")
+    for name in ("gender", "age", "method"):
+        cells[name] = pd.Categorical(cells[name], cells[name].unique(), ordered=name == "age")
+    if counts:
+        return cells
+    return cells.loc[cells.index.repeat(cells.pop("count"))].reset_index(drop=True)
+
+
+def smoke() -> pd.DataFrame:
+    """Greenacre's (1984) artificial two-way table of staff group by smoking."""
+    return _read("smoke").set_index("staff").rename_axis(columns="smoking")
+
+
+def wg93() -> pd.DataFrame:
+    """Attitudes to science of 871 western Germans (International Social Survey Programme 1993).
+
+    Items `A` to `D` run from 1 (agree strongly) to 5 (disagree strongly). `sex` has 2 levels, and
+    `age` and `edu` have 6. All are categoricals, and all but `sex` are ordered.
+    """
+    frame = _read("wg93")
+    return pd.DataFrame(
+        {name: pd.Categorical(frame[name], ordered=name != "sex") for name in frame}
+    )
+
+
+def nhanes() -> pd.DataFrame:
+    """A stratified cluster sample: 8,591 people in the US NHANES of 2009-2010.
+
+    The design is in `weight`, `stratum` and `psu`. The variables are `race`, `age`, `gender`, and
+    `cholesterol` (high is over 240 mg/dl; 745 are missing).
+    """
+    return _read("nhanes")
+
+
+def occupations() -> pd.DataFrame:
+    """The `occupation` of 545 young US men in each `year` of 1980-87 (Vella and Verbeek 1998).
+
+    There is a row for each `id` and year. `married` and `union` change with time; `ethnicity` and
+    `schooling` (in years) do not.
+    """
+    return _read("occupations")
+
+
+def _read(name: str) -> pd.DataFrame:
+    package = Path(__file__).parent
+    # A wheel has the data inside the package, and a checkout beside it.
+    folder = package / "data" if (package / "data").is_dir() else package.parent / "data"
+    return pd.read_csv(folder / f"{name}.csv")
