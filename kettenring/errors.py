@@ -6,10 +6,10 @@ import difflib
 import sys
 import warnings
 from collections.abc import Collection, Iterable
-from pathlib import Path
+from numbers import Integral
 from types import FrameType
 
-_PACKAGE = str(Path(__file__).parent)
+_INSIDE = ("kettenring", "functools")
 
 
 class KettenringError(ValueError):
@@ -26,18 +26,20 @@ class Caution(str):
     __slots__ = ()
 
 
-def warn(notes: Iterable[str]) -> None:
-    """Issue each `Caution` among the notes, attributed to the first caller outside the package."""
-    frame: FrameType | None = sys._getframe()
+def caller() -> tuple[FrameType | None, int]:
+    """Return the nearest frame outside the package, and how many calls away it is."""
+    frame: FrameType | None = sys._getframe(1)
     level = 1
-    while frame is not None and (
-        frame.f_code.co_filename.startswith(_PACKAGE)
-        or frame.f_globals.get("__name__") == "functools"
-    ):
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _INSIDE:
         frame, level = frame.f_back, level + 1
+    return frame, level
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Issue each `Caution` among the notes as a warning, attributed to the user's line."""
     for note in notes:
         if isinstance(note, Caution):
-            warnings.warn(str(note), KettenringWarning, stacklevel=level)
+            warnings.warn(str(note), KettenringWarning, stacklevel=caller()[1])
 
 
 def listing(items: Iterable[object], limit: int = 6) -> str:
@@ -61,3 +63,9 @@ def check_choice(option: str, value: object, choices: Collection[str]) -> None:
         raise KettenringError(
             f"{option}={value!r} is not one of {allowed}.{suggestion(value, choices)}"
         )
+
+
+def check_count(option: str, value: object, least: int = 1) -> None:
+    """Refuse a value of an option that is not a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise KettenringError(f"{option} must be a whole number, {least} or more, not {value!r}.")

@@ -1,0 +1,121 @@
+"""Coded rows, and where their codes and numbers stand among the coded columns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+BATCH_ROWS = 65_536
+_DENSE_CELLS = 400_000  # a dense batch of this size stays in the processor's cache
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Rows in use. The last axis of every array runs over the rows."""
+
+    codes: np.ndarray  # factors x rows
+    numbers: np.ndarray  # numeric columns x rows, less a fixed shift
+    count: np.ndarray | None = None  # the cases that a row stands for
+    weight: np.ndarray | None = None  # the sampling weight of each of them
+    unit: np.ndarray | None = None  # the row's (stratum, cluster), see `Sampling`
+    position: np.ndarray | None = None  # in the frame that the rows were read from
+
+    def __len__(self) -> int:
+        return self.codes.shape[1]
+
+    @property
+    def mass(self) -> np.ndarray | None:
+        """Count times weight, or None if that is 1 throughout."""
+        if self.count is None or self.weight is None:
+            return self.weight if self.count is None else self.count
+        return self.count * self.weight
+
+    @property
+    def masses(self) -> np.ndarray:
+        """Count times weight."""
+        mass = self.mass
+        return np.ones(len(self)) if mass is None else mass
+
+    @property
+    def counts(self) -> np.ndarray:
+        return np.ones(len(self)) if self.count is None else self.count
+
+    def take(self, rows: slice | np.ndarray) -> Chunk:
+        arrays = (getattr(self, field.name) for field in fields(self))
+        return Chunk(*(None if array is None else array[..., rows] for array in arrays))  # type: ignore[arg-type]
+
+    def batches(self, width: int | None = None) -> Iterator[Chunk]:
+        """Yield slices of the rows, short enough to spell out `width` numbers for each row."""
+        size = BATCH_ROWS if width is None else max(_DENSE_CELLS // max(width, 1), 512)
+        for start in range(0, len(self), size):
+            yield self.take(slice(start, start + size))
+
+    def merged(self) -> Chunk:
+        """Merge equal rows into cells with counts, where that shortens the chunk much."""
+        if len(self.numbers) or self.weight is not None or self.unit is not None:
+            return self
+        shape = tuple(int(codes.max(initial=0)) + 1 for codes in self.codes)
+        if not shape or math.prod(shape) > len(self):
+            return self
+        cells = np.zeros(math.prod(shape))
+        for batch in self.batches():
+            cells += np.bincount(np.ravel_multi_index(batch.codes, shape), batch.count, len(cells))
+        filled = np.flatnonzero(cells)
+        codes = np.array(np.unravel_index(filled, shape), dtype=self.codes.dtype)
+        return Chunk(codes, np.empty((0, len(filled))), cells[filled])
+
+    def reweighted(self, mass: np.ndarray) -> Chunk:
+        """Return the same rows with other masses, as a replicate has them."""
+        return replace(self, count=mass, weight=None)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The coded columns of consecutive terms: an indicator for each level, and the numbers."""
+
+    factors: slice  # rows of `Chunk.codes`
+    offsets: np.ndarray  # the first coded column of each factor
+    sizes: np.ndarray  # the levels of each factor
+    numbers: slice  # rows of `Chunk.numbers`
+    numeric: np.ndarray  # the coded column of each of those
+    bounds: np.ndarray  # the first coded column of each term, and the total
+
+    @property
+    def size(self) -> int:
+        return int(self.bounds[-1])
+
+    @cached_property
+    def blocks(self) -> list[slice]:
+        """The coded columns of each term."""
+        return [slice(int(a), int(b)) for a, b in zip(self.bounds, self.bounds[1:], strict=False)]
+
+    @cached_property
+    def indicators(self) -> np.ndarray:
+        """The coded columns that are not numeric."""
+        return np.delete(np.arange(self.size), self.numeric)
+
+    @cached_property
+    def is_factor(self) -> np.ndarray:
+        """For each term, whether it is one categorical variable and nothing else."""
+        spans = set(zip(self.offsets, self.offsets + self.sizes, strict=True))
+        return np.array([(block.start, block.stop) in spans for block in self.blocks], dtype=bool)
+
+    def dense(self, chunk: Chunk) -> np.ndarray:
+        """Spell out a short batch as coded columns x rows."""
+        rows = len(chunk)
+        columns = np.zeros((self.size, rows))
+        flat = (chunk.codes[self.factors] + self.offsets[:, None]) * rows + np.arange(rows)
+        columns.ravel()[flat] = 1.0
+        columns[self.numeric] = chunk.numbers[self.numbers]
+        return columns
+
+    def project(self, chunk: Chunk, weights: np.ndarray) -> np.ndarray:
+        """Return the coded rows times `weights` (coded columns x q), as q x rows."""
+        total = chunk.numbers[self.numbers].T @ weights[self.numeric]
+        for codes, offset in zip(chunk.codes[self.factors], self.offsets, strict=True):
+            total += weights[offset:].take(codes, axis=0)
+        return total.T

@@ -1,0 +1,184 @@
+"""Read a partition of the data as a model asks: its values, its weights, and the rows in use."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from kettenring.design.formula import Variable, WrittenTerm
+from kettenring.design.values import (
+    MAX_CATEGORIES,
+    Factor,
+    Numbers,
+    as_floats,
+    complete_rows,
+    cross,
+    evaluate,
+    is_numeric,
+    learn,
+)
+from kettenring.errors import KettenringError, listing
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One partition, evaluated. Every array has an entry for each row, in use or not."""
+
+    values: list[Factor | Numbers]  # one for each part of each term
+    complete: np.ndarray  # no missing value drops the row
+    used: np.ndarray  # complete, with a positive count and weight
+    missing: Counter[str]  # cases by variable
+    count: np.ndarray | None = None
+    weight: np.ndarray | None = None
+    units: pd.MultiIndex | None = None  # (stratum, cluster)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a model asks of the data. `terms` holds the active, given, then supplementary terms."""
+
+    terms: tuple[WrittenTerm, ...]
+    n_active: int
+    n_given: int = 0
+    freq: Hashable | None = None
+    weights: Hashable | None = None
+    strata: Hashable | None = None
+    cluster: Hashable | None = None
+    missing: str = "drop"
+    categorical: bool = False  # whether active numeric columns are categories
+    limit: int = MAX_CATEGORIES
+    factors: frozenset[str] = frozenset()  # variables known to be categorical
+    text: frozenset[Hashable] = frozenset()  # see `Source.text`
+    states: Mapping[str, dict[str, Any]] = field(default_factory=dict)
+
+    @property
+    def fitted(self) -> tuple[WrittenTerm, ...]:
+        """The terms that shape the fit: all but the supplementary ones."""
+        return self.terms[: self.n_active + self.n_given]
+
+    @property
+    def columns(self) -> list[Hashable]:
+        options = (self.freq, self.weights, self.strata, self.cluster)
+        named = [column for term in self.terms for column in term.columns]
+        return list(dict.fromkeys(named + [column for column in options if column is not None]))
+
+    @property
+    def expressions(self) -> list[Variable]:
+        return [v for term in self.terms for part in term.parts for v in part if v.code]
+
+    def with_factors(self, names: frozenset[str]) -> Request:
+        return replace(self, factors=names)
+
+    def for_new_rows(self) -> Request:
+        """Ask only for what scoring needs, and let a missing value make a missing score."""
+        missing = "drop" if self.missing == "raise" else self.missing
+        options = dict.fromkeys(("freq", "weights", "strata", "cluster"), None)
+        return replace(self, terms=self.fitted, missing=missing, **options)  # type: ignore[arg-type]
+
+    def learn(self, frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
+        """Learn the state of each transform from the rows that the fit will use."""
+        count = self._amounts(frame, self.freq, "counts")
+        weight = self._amounts(frame, self.weights, "weights")
+        cases = self._complete(frame) * (1.0 if count is None else count)
+        cases = cases if weight is None else cases * (weight > 0)
+        return {variable.name: learn(variable, frame, cases) for variable in self.expressions}
+
+    def read(self, frame: pd.DataFrame) -> Reading:
+        count = self._amounts(frame, self.freq, "counts")
+        weight = self._amounts(frame, self.weights, "weights")
+        rows = self._complete(frame) if self.expressions else None
+        complete = np.ones(len(frame), dtype=bool)
+        values: list[Factor | Numbers] = []
+        missing: Counter[str] = Counter()
+        for position, term in enumerate(self.terms):
+            is_fitted = position < self.n_active + self.n_given
+            drops = is_fitted and self.missing in ("drop", "raise")
+            for part in term.parts:
+                categorical = len(part) > 1 or (self.categorical and position < self.n_active)
+                evaluated = [self._evaluate(v, frame, rows, categorical) for v in part]
+                for variable, value in zip(part, evaluated, strict=True):
+                    absent = value.absent
+                    if variable.code:
+                        absent = ~complete_rows(frame, list(variable.columns.values()))
+                    if absent.any():
+                        if drops:
+                            self._check_allowed(variable, absent, frame)
+                            complete &= ~absent
+                        cases = absent.sum() if count is None else count[absent].sum()
+                        missing[variable.name] = cases
+                factors = [value for value in evaluated if isinstance(value, Factor)]
+                if factors:
+                    values.append(cross(factors, term.name, self.limit, keep_missing=not drops))
+                else:
+                    values.append(evaluated[0])
+        used = complete
+        for amounts in (count, weight):
+            used = used if amounts is None else used & (amounts > 0)
+        return Reading(values, complete, used, +missing, count, weight, self._units(frame))
+
+    def _evaluate(
+        self, variable: Variable, frame: pd.DataFrame, rows: np.ndarray | None, categorical: bool
+    ) -> Factor | Numbers:
+        state = self.states.get(variable.name, {})
+        categorical = categorical or variable.name in self.factors
+        is_text = not self.text.isdisjoint(variable.columns.values())
+        value = evaluate(
+            variable, frame, rows, state, categorical=categorical, is_text=is_text, limit=self.limit
+        )
+        if variable.name not in self.states and any(state.values()):
+            raise KettenringError(
+                f"{variable.name} learns from the whole column, so it cannot stream. Give bins() "
+                "its edges, compute the columns beforehand, or load the data into memory."
+            )
+        return value
+
+    def _complete(self, frame: pd.DataFrame) -> np.ndarray:
+        dropping = self.fitted if self.missing in ("drop", "raise") else ()
+        return complete_rows(frame, [column for term in dropping for column in term.columns])
+
+    def _check_allowed(self, variable: Variable, absent: np.ndarray, frame: pd.DataFrame) -> None:
+        if self.missing == "raise":
+            raise KettenringError(
+                f"{variable.name!r} is missing in rows {listing(frame.index[absent])}. Pass "
+                'missing="drop" or missing="category" to go on.'
+            )
+
+    @staticmethod
+    def _amounts(frame: pd.DataFrame, name: Hashable | None, what: str) -> np.ndarray | None:
+        if name is None:
+            return None
+        column = frame[name]
+        if not is_numeric(column) and column.notna().any():
+            raise KettenringError(
+                f"The {what} in {name!r} must be numbers, but the column has the type "
+                f"{column.dtype}, with values such as {listing(column.dropna().unique()[:3])}."
+            )
+        amounts = as_floats(column)
+        bad = np.flatnonzero(~((amounts >= 0) & np.isfinite(amounts)))
+        if bad.size:
+            value = "missing" if np.isnan(amounts[bad[0]]) else f"{amounts[bad[0]]:g}"
+            raise KettenringError(
+                f"The {what} in {name!r} must be finite and not negative, but row "
+                f"{frame.index[bad[0]]} is {value} ({bad.size:,} such in all). Correct or remove "
+                "those rows."
+            )
+        return amounts
+
+    def _units(self, frame: pd.DataFrame) -> pd.MultiIndex | None:
+        if self.strata is None and self.cluster is None:
+            return None
+        identifiers = []
+        for option, name in (("strata", self.strata), ("cluster", self.cluster)):
+            column = pd.Series(np.zeros(len(frame), np.int8)) if name is None else frame[name]
+            if column.isna().any():
+                raise KettenringError(
+                    f"The {option} column {name!r} is missing in rows "
+                    f"{listing(frame.index[column.isna()])}. Fill it in, or remove those rows."
+                )
+            identifiers.append(np.asarray(column))
+        return pd.MultiIndex.from_arrays(identifiers)

@@ -1,0 +1,234 @@
+"""From a formula and data to coded rows that can be summed over."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from kettenring.design.census import Census, NumberCensus, take_census
+from kettenring.design.chunk import Chunk
+from kettenring.design.formula import WrittenTerm, find_column, parse
+from kettenring.design.notes import amount, coding_notes, forgotten_counts
+from kettenring.design.reading import Reading, Request
+from kettenring.design.sampling import Sampling, build_sampling
+from kettenring.design.terms import Design, build_design
+from kettenring.design.values import MAX_CATEGORIES
+from kettenring.errors import KettenringError, check_choice, listing, warn
+from kettenring.io.source import Source, open_source
+
+Total = TypeVar("Total")
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The cases of a fit: in memory as one `Chunk`, or in a stream that is read for each sum."""
+
+    design: Design
+    sampling: Sampling
+    dropped: float
+    notes: tuple[str, ...]
+    name: str
+    variable_labels: dict[Any, str]
+    frame: pd.DataFrame | None = None
+    chunk: Chunk | None = None
+    stream: Source | None = None
+
+    def reduce(self, function: Callable[[Chunk], Total]) -> Total:
+        """Return the sum of `function` over the chunks. A chunk may be long, or empty."""
+        if self.chunk is not None:
+            return function(self.chunk)
+        assert self.stream is not None
+        coded = partial(_apply_coded, function, self.design, self.sampling.units)
+        return self.stream.reduce(coded, self.design.request.columns)
+
+    def rows(self, purpose: str) -> Chunk:
+        """Return all rows at once, for work that cannot stream. Equal rows may be merged."""
+        if self.chunk is None:
+            raise _cannot_stream(purpose)
+        return self.chunk
+
+    def data(self, purpose: str) -> pd.DataFrame:
+        """Return the fitted frame, for work that cannot stream."""
+        if self.frame is None:
+            raise _cannot_stream(purpose)
+        return self.frame
+
+    def encode(self, data: Any, unseen: str = "raise") -> tuple[Chunk, pd.DataFrame]:
+        """Code any rows for scoring. `Chunk.position` says which rows of the frame have a code."""
+        check_choice("unseen", unseen, ("raise", "missing"))
+        frame = open_source(data).frame
+        if frame is None:
+            raise _cannot_stream("Scoring rows")
+        request = self.design.request.for_new_rows()
+        columns = list(frame.columns)
+        renamed = {find_column(name, columns, "the new data"): name for name in request.columns}
+        chunk, notes = self.design.encode(request.read(frame.rename(columns=renamed)), unseen)
+        warn(notes)
+        return chunk, frame
+
+    def unmerged(self, purpose: str) -> Chunk:
+        """Return the rows in use as they stand in the frame, each with its position."""
+        reading = self.design.request.read(self.data(purpose))
+        return _code(self.design, self.sampling.units, reading)
+
+
+def prepare(
+    formula: str,
+    data: Any,
+    *,
+    freq: Hashable | None = None,
+    weights: Hashable | None = None,
+    strata: Hashable | None = None,
+    cluster: Hashable | None = None,
+    supplementary: str | None = None,
+    missing: str = "drop",
+    categorical: bool = False,
+    pool: float = 0.0,
+    least_terms: int = 2,
+    limit: int = MAX_CATEGORIES,
+) -> Sample:
+    """Parse the formula, take a census of the data, and code the rows.
+
+    With `categorical`, numeric columns of active terms are categories. "passive" missing values
+    are coded as a category, and it is for the model to set that category aside.
+    """
+    check_choice("missing", missing, ("drop", "category", "passive", "raise"))
+    source = open_source(data)
+    options = {"freq": freq, "weights": weights, "strata": strata, "cluster": cluster}
+    request = _request(formula, supplementary, source.columns, options, least_terms)
+    request = replace(
+        request, missing=missing, categorical=categorical, limit=limit, text=source.text
+    )
+    frame = source.frame
+    if frame is None:
+        census = source.reduce(partial(_count, request), request.columns)
+    else:
+        # pandas 3 copies on write, so there a shallow copy is safe from the caller's later edits.
+        frame = frame.copy(deep=int(pd.__version__.split(".")[0]) < 3)
+        if request.expressions:
+            request = replace(request, states=source.reduce(request.learn, request.columns))
+        reading = source.reduce(request.read, request.columns)
+        census = take_census(request, reading)
+    _check_rows_left(census)
+    design, sampling = build_design(census, pool), build_sampling(census)
+    _check_variation(census, design)
+    notes = (*source.notes_on(request.columns), *coding_notes(census, design), *sampling.notes)
+    sample = Sample(design, sampling, census.dropped, notes, source.name, dict(source.labels))
+    if frame is None:
+        return replace(sample, stream=source)
+    chunk = _code(design, sampling.units, reading)
+    chunk = chunk.merged() if design.terms else chunk
+    notes += tuple(forgotten_counts(frame, design, chunk))
+    return replace(sample, frame=frame, chunk=chunk, notes=notes)
+
+
+def _request(
+    text: str,
+    supplementary: str | None,
+    columns: Sequence[Hashable],
+    options: dict[str, Any],
+    least_terms: int,
+) -> Request:
+    for option, name in options.items():
+        if name is not None:
+            if not isinstance(name, str | int):
+                raise KettenringError(
+                    f"{option}= takes the name of a column, not a {type(name).__name__}. Add the "
+                    "values to the data first."
+                )
+            options[option] = find_column(name, columns, f"{option}=")
+    reserved = [name for name in options.values() if name is not None]
+    formula = parse(text, columns, reserved)
+    extra: tuple[WrittenTerm, ...] = ()
+    if supplementary is not None:
+        # A dot in either formula leaves out what the other one names.
+        for side in (formula.left, formula.given):
+            reserved += [column for term in side for column in term.columns]
+        extra = parse(supplementary, columns, columns).terms
+        formula = parse(text, columns, reserved + [c for term in extra for c in term.columns])
+        reserved += [column for term in formula.terms for column in term.columns]
+        written = parse(supplementary, columns, reserved)
+        if written.left or written.given or not written.terms:
+            raise KettenringError(f'Write supplementary= as "~ a + b", not {supplementary!r}.')
+        extra = written.terms
+    if formula.left:
+        (count,), *others = (part[:1] for term in formula.left for part in term.parts)
+        if others or count.code or len(formula.left[0].columns) > 1:
+            raise KettenringError(f"The left of ~ in {text!r} must be one column, of counts.")
+        if options["freq"] not in (None, formula.left[0].columns[0]):
+            raise KettenringError(
+                f"The counts are given twice, as {count.name!r} and as freq={options['freq']!r}."
+            )
+        options["freq"] = formula.left[0].columns[0]
+    terms = formula.terms + formula.given + extra
+    names = [term.name for term in terms]
+    if twice := {name for name in names if names.count(name) > 1}:
+        raise KettenringError(
+            f"{listing(sorted(twice))} stands twice among the terms. Use it once."
+        )
+    if len(formula.terms) < least_terms:
+        found = f"only one, {names[0]}" if formula.terms else "none"
+        raise KettenringError(
+            f'The analysis needs at least two sets, as in "~ a + b", but {text!r} has {found}.'
+        )
+    return Request(terms, len(formula.terms), len(formula.given), **options)
+
+
+def _check_rows_left(census: Census) -> None:
+    if census.cases > 0:
+        return
+    if census.dropped:
+        worst = (f"{name} ({amount(cases)})" for name, cases in census.missing.most_common())
+        raise KettenringError(
+            f"No rows are left after dropping those with missing values in {listing(worst)}. "
+            'Leave such terms out, or pass missing="category".'
+        )
+    raise KettenringError("No rows are left: the data are empty, or every count or weight is 0.")
+
+
+def _check_variation(census: Census, design: Design) -> None:
+    counted = iter(census.parts)
+    for term in design.terms:
+        varies = [
+            bool((each.high > each.low).any() or each.absent)
+            if isinstance(each, NumberCensus)
+            else len(part.labels) > 1
+            for part, each in zip(term.parts, counted, strict=False)
+        ]
+        if not any(varies):
+            level = f" (all are {term.labels[0]!r})" if term.parts[0].is_factor else ""
+            raise KettenringError(
+                f"The term {term.name!r} is constant in the rows that are used{level}. Leave it "
+                "out of the formula."
+            )
+
+
+def _count(request: Request, frame: pd.DataFrame) -> Census:
+    return take_census(request, request.read(frame))
+
+
+def _code(design: Design, units: pd.MultiIndex | None, reading: Reading) -> Chunk:
+    chunk = design.encode(reading)[0]
+    if units is None or reading.units is None:
+        return chunk
+    return replace(chunk, unit=units.get_indexer(reading.units)[chunk.position])
+
+
+def _apply_coded(
+    function: Callable[[Chunk], Total],
+    design: Design,
+    units: pd.MultiIndex | None,
+    frame: pd.DataFrame,
+) -> Total:
+    return function(_code(design, units, design.request.read(frame)).merged())
+
+
+def _cannot_stream(purpose: str) -> KettenringError:
+    return KettenringError(
+        f"{purpose} needs all rows at once, so it cannot stream. Load the data, or a part of "
+        "them, into a DataFrame (read_table, or .compute() for Dask)."
+    )

@@ -1,0 +1,89 @@
+"""How the cases were sampled: weights, strata and clusters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from kettenring.design.census import Census
+from kettenring.errors import Caution, KettenringError, listing
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """A first stage drawn with replacement within strata.
+
+    `Chunk.unit` numbers the (stratum, cluster) pairs, or the strata if there are no clusters.
+    Cases dropped from the fit stay in the design, as in the analysis of a subpopulation.
+    """
+
+    nobs: float
+    is_simple: bool = True  # no weights, strata or clusters: multinomial sampling
+    is_clustered: bool = False
+    units: pd.MultiIndex | None = None
+    stratum: np.ndarray | None = None  # of each unit
+    draws: np.ndarray | None = None  # clusters, or cases, drawn in each stratum
+    df: float = np.inf
+    effective_share: float = 1.0  # Kish's effective sample size over the number of cases
+    description: str = "simple random sample"
+    notes: tuple[str, ...] = ()
+
+
+def build_sampling(census: Census) -> Sampling:
+    request = census.request
+    if request.weights is None and census.units is None:
+        return Sampling(census.cases)
+    units = census.units
+    if units is None:
+        index = pd.MultiIndex.from_arrays([[0], [0]])
+        units = pd.DataFrame({"sampled": census.sampled, "used": census.cases}, index=index)
+    stratum, strata = pd.factorize(units.index.get_level_values(0))
+    is_clustered = request.cluster is not None
+    used = units["used"].to_numpy()
+    draws = np.bincount(stratum, None if is_clustered else units["sampled"].to_numpy())
+    df = (np.count_nonzero(used) if is_clustered else census.cases) - len(set(stratum[used > 0]))
+    unit = "cluster" if is_clustered else "case"
+    if df < 1:
+        raise KettenringError(
+            f"No stratum has more than one {unit} (strata={request.strata!r}, "
+            f"cluster={request.cluster!r}), so no variance can be estimated. Merge strata."
+        )
+    notes: list[str] = []
+    if (draws == 1).any():
+        notes.append(
+            Caution(
+                f"Strata of {request.strata} with one {unit}: {listing(strata[draws == 1])}. Each "
+                "is centred at the overall mean, which tends to overstate the errors."
+            )
+        )
+    if is_clustered and units.index.get_level_values(1).has_duplicates:
+        notes.append(
+            f"Values of {request.cluster} recur in several strata; each is taken as a different "
+            "cluster in each stratum."
+        )
+    if census.sampled - census.dropped - census.cases > 1e-9 * census.sampled:
+        zero = census.sampled - census.dropped - census.cases
+        notes.append(
+            f"{zero:,.0f} cases have a weight of 0 in {request.weights}, and are not used."
+        )
+    pieces = [
+        f"weights {request.weights}" if request.weights is not None else "",
+        f"{len(strata):,} strata of {request.strata}" if request.strata is not None else "",
+        f"{len(units):,} clusters of {request.cluster}" if is_clustered else "",
+        f"{df:,.0f} degrees of freedom",
+    ]
+    total, squares = census.weight_sums
+    return Sampling(
+        census.cases,
+        is_simple=False,
+        is_clustered=is_clustered,
+        units=None if census.units is None else units.index,
+        stratum=stratum,
+        draws=draws.astype(float),
+        df=float(df),
+        effective_share=total**2 / squares / census.cases,
+        description=", ".join(filter(None, pieces)),
+        notes=tuple(notes),
+    )

@@ -1,0 +1,117 @@
+"""The functions that a formula may call: formulaic's, and those that make categories."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic.transforms import TRANSFORMS
+from formulaic.utils.stateful_transforms import stateful_eval, stateful_transform
+
+from kettenring.errors import Caution, KettenringError, listing, warn
+
+
+@dataclass(frozen=True)
+class Module:
+    """A module that a formula uses, held by name so that the fit can be pickled."""
+
+    name: str
+
+
+def categories(x: pd.Series, levels: Sequence[object] | None = None) -> pd.Series:
+    """``C(x)`` and ``ordinal(x)``: categories, in the order of `levels` if that is given."""
+    if levels is None:
+        return x
+    x = pd.Series(x).astype(object)
+    others = x[~x.isin(list(levels))].unique()
+    if len(others):
+        raise KettenringError(f"levels= leaves out {listing(map(repr, others))}. Add them")
+    return pd.Series(pd.Categorical(x, categories=list(levels), ordered=True))
+
+
+@stateful_transform
+def bins(x: pd.Series, breaks: int | Sequence[float] = 5, _state: Any = None) -> pd.Categorical:
+    """``bins(x, 5)``: quantile bins, or bins between given edges, each closed on the right."""
+    values = np.asarray(x, dtype=float)
+    if isinstance(breaks, int | np.integer):
+        if breaks < 2:
+            raise KettenringError("it needs 2 bins or more")
+        if "edges" not in _state:
+            inner = np.unique(np.quantile(values, np.arange(1, breaks) / breaks))
+            _state["edges"] = [-np.inf, *inner[inner < values.max()], np.inf]
+        edges = np.array(_state["edges"])
+    else:
+        edges = np.asarray(breaks, dtype=float)
+        if edges.ndim != 1 or len(edges) < 3 or not (edges[1:] > edges[:-1]).all():
+            raise KettenringError("it needs a number of bins, or 3 or more edges that rise")
+        outside = values[(values < edges[0]) | (values > edges[-1])]
+        if outside.size:
+            raise KettenringError(
+                f"the value {outside[0]:g} lies outside the edges. Widen them; np.inf is allowed"
+            )
+    codes = np.searchsorted(edges[1:-1], values, side="left")
+    return pd.Categorical.from_codes(codes, _interval_labels(edges), ordered=True)
+
+
+def _interval_labels(edges: np.ndarray) -> list[str]:
+    for digits in range(4, 18):
+        ends = [np.format_float_positional(e, digits, fractional=False, trim="-") for e in edges]
+        if len(set(ends)) == len(ends):
+            break
+    labels = [f"({low}, {high}]" for low, high in pairwise(ends)]
+    labels[0] = f"<={ends[1]}" if np.isinf(edges[0]) else f"[{ends[0]}, {ends[1]}]"
+    if np.isinf(edges[-1]):
+        labels[-1] = f">{ends[-2]}"
+    return labels
+
+
+@stateful_transform
+def bs(x: pd.Series, *args: Any, _state: Any = None, **options: Any) -> np.ndarray:
+    """Formulaic's B-splines, which here continue past the fitted range, with a warning."""
+    values = np.asarray(x, dtype=float)
+    if "extrapolation" not in options:
+        options["extrapolation"] = "extend"
+        low, high = _state.get("lower_bound", -np.inf), _state.get("upper_bound", np.inf)
+        if ((values < low) | (values > high)).any():
+            name = getattr(x, "name", "a spline's variable")
+            warn([Caution(f"Values of {name} outside {low:g} to {high:g} are extrapolated.")])
+    basis = TRANSFORMS["bs"](values, *args, _state=_state, **options)
+    return np.column_stack(list(basis.values()))
+
+
+@stateful_transform
+def monotone(
+    x: pd.Series,
+    df: int | None = None,
+    knots: Sequence[float] | None = None,
+    degree: int = 2,
+    _state: Any = None,
+) -> np.ndarray:
+    """``monotone(x, df=4)``: I-splines (Ramsay 1988), which rise for nonnegative coefficients."""
+    df = degree + 2 if df is None and knots is None else df
+    basis = bs(x, df=df, knots=knots, degree=degree, extrapolation="clip", _state=_state)
+    return np.cumsum(basis[:, ::-1], axis=1)[:, ::-1]
+
+
+_FROM_FORMULAIC = ("np", "log", "log10", "log2", "exp", "cc", "cr", "cs", "center", "poly", "scale")
+FUNCTIONS: dict[str, Any] = {name: TRANSFORMS[name] for name in (*_FROM_FORMULAIC, "I")} | {
+    "C": categories,
+    "bins": bins,
+    "bs": bs,
+    "monotone": monotone,
+    "ordinal": categories,
+}
+
+
+def run(code: str, names: Mapping[str, Any], state: dict[str, Any]) -> Any:
+    """Evaluate an expression. Transforms learn into an empty `state`, and replay a full one."""
+    loaded = {k: import_module(v.name) if isinstance(v, Module) else v for k, v in names.items()}
+    with np.errstate(all="ignore"):
+        result = stateful_eval(code, FUNCTIONS | loaded, None, state, None)
+    result = getattr(result, "__wrapped__", result)
+    return np.column_stack(list(result.values())) if isinstance(result, dict) else result

@@ -1,0 +1,155 @@
+"""Partial out the given terms, and give each set uncorrelated columns of unit variance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kettenring.design.chunk import Chunk, Layout
+from kettenring.design.moments import Moments
+from kettenring.design.terms import Design
+
+_RANK_TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class Whitening:
+    """A basis W for each set, with W'CW = I for the set's covariance C.
+
+    The scores of a set are determined only up to the null space N of C. Of all those that give
+    one variate, W spans those with the least D-norm, where D is the diagonal of `metric`: so
+    W'DN = 0, and N'DN = I. For a categorical variable that is the centred scores.
+    """
+
+    layout: Layout
+    fitted_layout: Layout
+    bases: list[np.ndarray]
+    nulls: list[np.ndarray]
+    metric: np.ndarray  # the share of each level; the variance of each numeric column
+    covariance: np.ndarray  # of the coded columns, with the given terms partialled out
+    mean: np.ndarray  # of the fitted columns
+    slopes: np.ndarray  # coded columns x whitened given columns
+    given_basis: np.ndarray
+
+    @property
+    def ranks(self) -> np.ndarray:
+        return np.array([basis.shape[1] for basis in self.bases])
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """The first whitened column of each set, and the total."""
+        return np.concatenate([[0], np.cumsum(self.ranks)])
+
+    @cached_property
+    def whitened(self) -> np.ndarray:
+        """The covariance of the whitened columns. Its diagonal blocks are identities."""
+        whitened = np.eye(self.bounds[-1])
+        bounds, blocks = self.bounds, self.layout.blocks
+        # The first step skips a set's own block, which is by far the largest if it has many levels.
+        half = np.zeros((self.layout.size, bounds[-1]))
+        for j, (block, basis) in enumerate(zip(blocks, self.bases, strict=True)):
+            half[block.stop :, bounds[j] : bounds[j + 1]] = (
+                self.covariance[block.stop :, block] @ basis
+            )
+        for j, (block, basis) in enumerate(zip(blocks, self.bases, strict=True)):
+            strip = basis.T @ half[block, : bounds[j]]
+            whitened[bounds[j] : bounds[j + 1], : bounds[j]] = strip
+            whitened[: bounds[j], bounds[j] : bounds[j + 1]] = strip.T
+        return whitened
+
+    @property
+    def is_categorical(self) -> bool:
+        """Whether each set is one categorical variable, with nothing partialled out."""
+        return bool(self.layout.is_factor.all()) and not self.slopes.size
+
+    def expand(self, whitened: np.ndarray) -> np.ndarray:
+        """Return W times `whitened`: from weights of whitened columns to scores."""
+        pieces = zip(self.bases, self.bounds, self.bounds[1:], strict=False)
+        return np.concatenate([basis @ whitened[start:stop] for basis, start, stop in pieces])
+
+    def reduce(self, coded: np.ndarray) -> np.ndarray:
+        """Return W' times `coded`: from coded columns to whitened ones."""
+        pieces = zip(self.bases, self.layout.blocks, strict=True)
+        return np.concatenate([basis.T @ coded[block] for basis, block in pieces])
+
+    def weights_of(self, scores: np.ndarray) -> np.ndarray:
+        """Return the weights of whitened columns that give each set the same variate."""
+        own = [self.covariance[block, block] @ scores[block] for block in self.layout.blocks]
+        return self.reduce(np.concatenate(own))
+
+    def inverse(self, term: int) -> np.ndarray:
+        """Return WW' for one set: a generalized inverse of its covariance."""
+        if self.layout.is_factor[term] and not self.slopes.size:
+            return np.diag(_inverse_root(self.metric[self.layout.blocks[term]]) ** 2) - 1.0
+        return self.bases[term] @ self.bases[term].T
+
+    def given(self, chunk: Chunk) -> np.ndarray:
+        """Return the whitened given columns x rows."""
+        weights = np.vstack([np.zeros_like(self.slopes), self.given_basis])
+        return self.fitted_layout.project(chunk, weights) - (self.mean @ weights)[:, None]
+
+    def columns(self, chunk: Chunk) -> np.ndarray:
+        """Spell out a short batch as centred coded columns x rows, less the given terms' part."""
+        columns = self.layout.dense(chunk)
+        columns -= self.mean[: self.layout.size, None]
+        if self.slopes.size:
+            columns -= self.slopes @ self.given(chunk)
+        return columns
+
+    def project(self, chunk: Chunk, scores: np.ndarray) -> np.ndarray:
+        """Return the sum of the sets' variates for each column of scores, as q x rows."""
+        weights = np.vstack([scores, -self.given_basis @ (self.slopes.T @ scores)])
+        return self.fitted_layout.project(chunk, weights) - (self.mean @ weights)[:, None]
+
+
+def whiten(design: Design, moments: Moments) -> Whitening:
+    """Whiten the active terms, from the moments of `Design.fitted_layout`."""
+    layout, fitted = design.layout, design.fitted_layout
+    covariance, mean = moments.covariance(), moments.mean
+    metric = mean.copy()
+    metric[fitted.numeric] = covariance.diagonal()[fitted.numeric]
+    # What is left of a constant's variance is rounding error.
+    metric[fitted.numeric] *= metric[fitted.numeric] > 1e-13 * mean[fitted.numeric] ** 2
+    active, given = slice(layout.size), slice(layout.size, None)
+    given_basis = np.empty((0, 0))
+    if design.given:
+        given_basis = _basis(covariance[given, given], metric[given])[0]
+    slopes = covariance[active, given] @ given_basis
+    if design.given:
+        covariance = covariance[active, active] - slopes @ slopes.T
+    pairs = [
+        _factor_basis(metric[block])
+        if is_factor and not slopes.size
+        else _basis(covariance[block, block], metric[block])
+        for block, is_factor in zip(layout.blocks, layout.is_factor, strict=True)
+    ]
+    bases, nulls = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+    return Whitening(
+        layout, fitted, bases, nulls, metric[active], covariance, mean, slopes, given_basis
+    )
+
+
+def _basis(covariance: np.ndarray, metric: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    scale = _inverse_root(metric)
+    values, vectors = np.linalg.eigh(covariance * np.outer(scale, scale))
+    vectors *= scale[:, None]
+    kept = values > _RANK_TOLERANCE
+    return vectors[:, kept] / np.sqrt(values[kept]), vectors[:, ~kept]
+
+
+def _factor_basis(shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A Householder reflection of the root shares spans their complement, with no eigenproblem."""
+    present = np.flatnonzero(shares > 0)
+    scale, pivot, others = _inverse_root(shares), present[0], present[1:]
+    normal = np.sqrt(shares)
+    normal[pivot] += 1.0
+    basis = np.outer(normal * scale, normal[others] / -normal[pivot])
+    basis[others, np.arange(len(others))] += scale[others]
+    return basis, np.ones((len(shares), 1))
+
+
+def _inverse_root(metric: np.ndarray) -> np.ndarray:
+    """Return 1 / sqrt(metric), and 0 for a column that does not vary."""
+    return np.divide(1.0, np.sqrt(np.abs(metric)), out=np.zeros(len(metric)), where=metric > 0)
