@@ -1,0 +1,99 @@
+"""Functions of the variates' correlation matrix: the base class, and Kettenring's criteria."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from kettenring.solvers.curvature import Curvature
+
+
+class Criterion(ABC):
+    """A function of an m x m correlation matrix R, to be maximised or minimised.
+
+    `value` and `gradient` take a stack of matrices as well as one. The gradient G is symmetric,
+    with d(value) = sum(G * dR).
+    """
+
+    name: str
+    definition: str
+    sense = 1  # -1 to minimise
+    sign_free = True  # whether reversing one variate leaves the value as it is
+    log_scale = False  # whether intervals for the value are made for its logarithm
+
+    @abstractmethod
+    def value(self, r: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def gradient(self, r: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def curvature(self, r: np.ndarray) -> Curvature: ...
+
+    def bias(self, r: np.ndarray) -> float:
+        """Return n times the bias of the value for fixed normal variates, where that is known."""
+        return 0.0
+
+
+class Sumcor(Criterion):
+    name = "sumcor"
+    definition = "the sum of all correlations, maximised"
+    sign_free = False
+
+    def value(self, r: np.ndarray) -> np.ndarray:
+        return r.sum(axis=(-2, -1))
+
+    def gradient(self, r: np.ndarray) -> np.ndarray:
+        return np.ones_like(r)
+
+    def curvature(self, r: np.ndarray) -> Curvature:
+        return Curvature()
+
+    def bias(self, r: np.ndarray) -> float:
+        return float(-(r * (1 - r**2)).sum() / 2)
+
+
+class Ssqcor(Criterion):
+    name = "ssqcor"
+    definition = "the sum of all squared correlations, maximised"
+
+    def value(self, r: np.ndarray) -> np.ndarray:
+        return (r**2).sum(axis=(-2, -1))
+
+    def gradient(self, r: np.ndarray) -> np.ndarray:
+        return 2 * r
+
+    def curvature(self, r: np.ndarray) -> Curvature:
+        return Curvature(entrywise=np.full_like(r, 2.0))
+
+    def bias(self, r: np.ndarray) -> float:
+        return float(((1 - r**2) * (1 - 2 * r**2)).sum())
+
+
+class Genvar(Criterion):
+    name = "genvar"
+    definition = "the determinant of the correlation matrix, minimised"
+    sense = -1
+    log_scale = True
+
+    def value(self, r: np.ndarray) -> np.ndarray:
+        return np.maximum(np.linalg.det(r), 0.0)
+
+    def gradient(self, r: np.ndarray) -> np.ndarray:
+        return np.linalg.det(regular(r))[..., None, None] * np.linalg.inv(regular(r))
+
+    def curvature(self, r: np.ndarray) -> Curvature:
+        inverse, gradient = np.linalg.inv(regular(r)), self.gradient(r)
+        return Curvature(pairs=[(inverse, -gradient / 2)], outer=(inverse[None], gradient[None]))
+
+    def bias(self, r: np.ndarray) -> float:
+        return float(-self.value(r) * len(r) * (len(r) - 1) / 2)
+
+
+def regular(r: np.ndarray) -> np.ndarray:
+    """Add a ridge far below the data's precision, so that perfectly related sets invert."""
+    return r + 1e-13 * np.eye(r.shape[-1])
+
+
+ITERATIVE: dict[str, Criterion] = {each.name: each for each in (Sumcor(), Ssqcor(), Genvar())}

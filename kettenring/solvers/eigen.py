@@ -1,0 +1,87 @@
+"""Eigenproblems of whitened moments."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from kettenring.solvers.blocks import Blocks
+
+TIE = 1e-8  # eigenvalues closer than this are equal but for rounding
+_SMALL, _LARGE = 200, 1000
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Eigenvalues in falling order, and their vectors as columns.
+
+    If there are fewer vectors than rows, every vector orthogonal to them has the eigenvalue 1.
+    """
+
+    values: np.ndarray
+    vectors: np.ndarray
+
+    @property
+    def left_out(self) -> int:
+        return len(self.vectors) - len(self.values)
+
+    @property
+    def all_values(self) -> np.ndarray:
+        return np.sort(np.concatenate([self.values, np.ones(self.left_out)]))[::-1]
+
+    def resolvent(self, value: float) -> tuple[np.ndarray, float]:
+        """Return (d, c) for the pseudo-inverse V diag(d) V' + c I of (value I - matrix)."""
+        gaps = value - self.values
+        gaps[np.abs(gaps).argmin()] = np.inf
+        rest = 1 / (value - 1) if self.left_out else 0.0
+        return 1 / gaps - rest, rest
+
+
+def spectrum(matrix: np.ndarray, blocks: Blocks | None = None) -> Spectrum:
+    """Decompose a symmetric matrix. Pass `blocks` if its diagonal blocks are identities."""
+    if blocks is None or not _is_lopsided(blocks):
+        values, vectors = np.linalg.eigh(matrix)
+        return Spectrum(values[::-1], vectors[:, ::-1])
+    # Most of a huge set is uncorrelated with all the others, and so has the eigenvalue 1.
+    huge = blocks.owner == blocks.sizes.argmax()
+    others = int(np.count_nonzero(~huge))
+    basis = np.zeros((len(matrix), 2 * others))
+    basis[huge, :others] = np.linalg.qr(matrix[np.ix_(huge, ~huge)])[0]
+    basis[~huge, others:] = np.eye(others)
+    small = spectrum(basis.T @ matrix @ basis)
+    return Spectrum(small.values, basis @ small.vectors)
+
+
+def extreme(
+    matrix: np.ndarray, count: int, blocks: Blocks | None = None, *, sense: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `count` largest eigenvalues (smallest, for sense -1) and their vectors."""
+    size = len(matrix)
+    if blocks is not None and _is_lopsided(blocks):
+        whole = spectrum(matrix, blocks)
+        values, vectors = whole.values[::sense], whole.vectors[:, ::sense]
+        if count <= len(values) and sense * (values[count - 1] - 1) > TIE:
+            return values[:count], vectors[:, :count]
+    if size <= _SMALL:
+        values, vectors = np.linalg.eigh(matrix)
+    elif size > _LARGE and count <= 20 and sense > 0:
+        from scipy.sparse.linalg import eigsh
+
+        start = np.random.default_rng(0).normal(size=size)
+        values, vectors = eigsh(matrix, count + 2, which="LA", v0=start, ncv=2 * count + 40)
+    else:
+        wanted = (size - count, size - 1) if sense > 0 else (0, count - 1)
+        values, vectors = scipy.linalg.eigh(matrix, subset_by_index=wanted)
+    return values[::-sense][:count], vectors[:, ::-sense][:, :count]
+
+
+def tied(values: np.ndarray) -> np.ndarray:
+    """Mark each of the sorted eigenvalues that equals a neighbour."""
+    equal = np.abs(np.diff(values)) < TIE
+    return np.append(equal, False) | np.insert(equal, 0, False)
+
+
+def _is_lopsided(blocks: Blocks) -> bool:
+    return bool(blocks.sizes.max() > max(_SMALL, 0.6 * blocks.sizes.sum()))

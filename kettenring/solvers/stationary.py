@@ -1,0 +1,74 @@
+"""A criterion's stationary equations, for Newton's method and the implicit function theorem."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from kettenring.solvers.blocks import Blocks
+from kettenring.solvers.criteria import Criterion
+
+
+class Stationary:
+    """The equations ``sum_l G_jl S_jl b_l = mu_j b_j + F nu`` at the weights b.
+
+    S is the whitened covariance, G the gradient of the criterion times its sense, and b has a
+    block of unit length for each set (de Leeuw, Michailides and Wang 1997, Theorem 3.5). The
+    orthonormal columns F of `fixed` are directions that b must stay orthogonal to.
+    """
+
+    def __init__(
+        self,
+        whitened: np.ndarray,
+        blocks: Blocks,
+        criterion: Criterion,
+        weights: np.ndarray,
+        fixed: np.ndarray,
+    ) -> None:
+        self.whitened, self.blocks, self.criterion = whitened, blocks, criterion
+        self.weights = weights
+        spread = blocks.spread(weights)
+        self.cross = whitened @ spread
+        self.correlations = spread.T @ self.cross
+        self.value = float(criterion.value(self.correlations))
+        self.gradient = criterion.sense * criterion.gradient(self.correlations)
+        self.slope = (self.cross * self.gradient[blocks.owner]).sum(axis=1)
+        self.multipliers = blocks.sums(weights * self.slope)
+        self.normals = np.hstack([spread, fixed])
+        self.residual = self.tangent(self.slope)
+        pull = np.abs(self.multipliers - self.gradient.diagonal())
+        self.scale = max(pull.max(), 1e-6 * np.abs(self.gradient).max(), 1e-300)
+        # The angle between each set's weights and the direction in which the others pull them.
+        self.error = float((blocks.norms(self.residual) / (pull + 1e-4 * self.scale)).max())
+
+    def tangent(self, vectors: np.ndarray) -> np.ndarray:
+        """Project onto the directions in which the weights are free to move."""
+        return vectors - self.normals @ (self.normals.T @ vectors)
+
+    @cached_property
+    def hessian(self) -> np.ndarray:
+        """The derivative of the equations by the weights, for fixed multipliers."""
+        owner = self.blocks.owner
+        curvature = self.criterion.curvature(self.correlations)
+        hessian = self.gradient[owner][:, owner] * self.whitened
+        hessian += self.criterion.sense * curvature.hessian(self.cross, owner)
+        hessian.flat[:: len(owner) + 1] -= self.multipliers[owner]
+        return hessian
+
+    @cached_property
+    def _cholesky(self) -> np.ndarray | None:
+        free = self.tangent(self.tangent(self.hessian).T) / self.scale
+        matrix = self.normals @ self.normals.T - free
+        factor, failed = lapack.dpotrf(matrix, lower=True)
+        return None if failed or not factor.diagonal().min() ** 2 > 1e-8 else factor
+
+    @property
+    def is_isolated(self) -> bool:
+        """Whether the criterion worsens in every free direction, as at a unique optimum."""
+        return self._cholesky is not None
+
+    def solve(self, forces: np.ndarray) -> np.ndarray:
+        """Return the free move of the weights that offsets a change `forces` of the equations."""
+        return lapack.dpotrs(self._cholesky, self.tangent(forces) / self.scale, lower=True)[0]

@@ -1,0 +1,85 @@
+"""Several dimensions of an iterative criterion, each uncorrelated with a set's earlier ones."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from kettenring.solvers.ascent import Convergence, Problem, Settings, optimize
+from kettenring.solvers.blocks import Blocks
+from kettenring.solvers.criteria import Criterion, Sumcor
+from kettenring.solvers.eigen import extreme
+from kettenring.solvers.signs import agreeing
+from kettenring.solvers.stationary import Stationary
+
+
+def most_dimensions(ranks: np.ndarray) -> int:
+    """A dimension needs two sets with rank left."""
+    return int(np.sort(ranks)[-2])
+
+
+def subproblem(
+    whitened: np.ndarray, blocks: Blocks, criterion: Criterion, earlier: np.ndarray
+) -> tuple[Problem, np.ndarray]:
+    """Return the problem that follows the `earlier` weights, and the columns that it keeps."""
+    active = blocks.sizes > earlier.shape[1]
+    columns = np.flatnonzero(active[blocks.owner])
+    if not active.all():
+        whitened, blocks = whitened[np.ix_(columns, columns)], Blocks(blocks.sizes[active])
+    fixed = np.hstack([np.empty((len(columns), 0)), *blocks.spread(earlier[columns].T)])
+    return Problem(whitened, blocks, criterion, fixed), columns
+
+
+def solve_successive(
+    whitened: np.ndarray,
+    blocks: Blocks,
+    criterion: Criterion,
+    ndim: int,
+    settings: Settings,
+    starts: np.random.Generator | np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, list[Convergence]]:
+    """Return the weights (columns x ndim), the values and the optimiser's records.
+
+    `starts` draws random starts, or holds the weights of a nearby solution to start from.
+    """
+    weights = np.zeros((len(whitened), ndim))
+    values, records = np.zeros(ndim), []
+    for dim in range(ndim):
+        problem, columns = subproblem(whitened, blocks, criterion, weights[:, :dim])
+        if isinstance(starts, np.ndarray):
+            point, record = optimize(problem, starts[None, columns, dim], settings, warm=True)
+            weights[columns, dim] = point.weights
+        else:
+            point, record = optimize(problem, _starts(problem, settings, starts), settings)
+            if type(criterion) is Sumcor:
+                record = replace(record, certified=record.converged and _is_global(problem, point))
+            signs = agreeing(point.correlations) if criterion.sign_free else np.ones(blocks.count)
+            weights[columns, dim] = point.weights * signs[problem.blocks.owner]
+        values[dim] = point.value
+        records.append(record)
+    return weights, values, records
+
+
+def _starts(problem: Problem, settings: Settings, rng: np.random.Generator) -> np.ndarray:
+    """Start from the leading MAXVAR solutions, from the MINVAR one, and then at random."""
+    moments = problem.deflated()
+    starts = rng.normal(size=(settings.n_starts, len(moments)))
+    free = len(moments) - problem.fixed.shape[1]
+    informed = list(extreme(moments, min(3, free))[1].T)
+    if problem.criterion.sense < 0:
+        shifted = moments + problem.blocks.count * problem.fixed @ problem.fixed.T
+        informed.insert(1, extreme(shifted, 1, sense=-1)[1][:, 0])
+    for start, vector in zip(starts, informed, strict=False):
+        start[:] = vector + 1e-9 * start  # an eigenvector may be 0 in a whole set
+    return starts
+
+
+def _is_global(problem: Problem, point: Stationary) -> bool:
+    """Whether diag(multipliers) - moments is positive semidefinite, which bounds every SUMCOR."""
+    slack = np.diag(point.multipliers[problem.blocks.owner] + 1e-8) - problem.deflated()
+    try:
+        np.linalg.cholesky(slack)
+    except np.linalg.LinAlgError:
+        return False
+    return True
