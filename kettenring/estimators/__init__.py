@@ -1,0 +1,1 @@
+"""Each method on coded rows: its solution, its influence, and its fit to other weights."""

@@ -1,0 +1,80 @@
+"""What the estimators of generalized canonical correlation share."""
+
+from __future__ import annotations
+
+from functools import cached_property, partial
+
+import numpy as np
+import scipy.linalg
+
+from kettenring.design.chunk import Chunk
+from kettenring.design.moments import moments
+from kettenring.design.sample import Sample
+from kettenring.design.whitening import Whitening, whiten
+from kettenring.errors import KettenringError, listing
+from kettenring.inference.diagnostics import weak_terms
+from kettenring.inference.estimator import SetsEstimator
+from kettenring.inference.sandwich import Linearization
+from kettenring.solvers.blocks import Blocks
+
+
+def whiten_sample(sample: Sample) -> Whitening:
+    """Run pass 1, and refuse a term that has no variation left."""
+    design = sample.design
+    whitening = whiten(design, sample.reduce(partial(moments, design.fitted_layout)))
+    for term, rank in zip(design.terms, whitening.ranks, strict=True):
+        if rank == 0:
+            given = listing(each.name for each in design.given)
+            cause = f"once {given} is partialled out" if given else "in the rows that are used"
+            raise KettenringError(f"The term {term.name!r} is constant {cause}. Leave it out.")
+    return whitening
+
+
+def whiten_replicate(sample: Sample, chunk: Chunk) -> Whitening:
+    return whiten(sample.design, moments(sample.design.fitted_layout, chunk))
+
+
+def without_lost(params: np.ndarray, whitening: Whitening) -> np.ndarray:
+    """Mark the scores of categories that a replicate lost."""
+    return np.where(whitening.metric[:, None] > 0, params, np.nan)
+
+
+class Canonical(SetsEstimator):
+    """Scores of unit variance for each set and dimension."""
+
+    weights: np.ndarray  # of the whitened columns; a unit vector, or 0, in each set
+
+    def __init__(self, sample: Sample, whitening: Whitening) -> None:
+        self.sample, self.whitening = sample, whitening
+        self.mass = whitening.metric
+        self.blocks = Blocks(whitening.ranks)
+        self.coded = Blocks(np.diff(whitening.layout.bounds))
+
+    @property
+    def active(self) -> np.ndarray:
+        """Sets x dimensions: whether the set has a variate."""
+        return self.blocks.norms(self.weights.T).T > 0.5
+
+    def diagnose(self, linear: Linearization, meat: np.ndarray, errors: np.ndarray) -> list[str]:
+        return weak_terms(self.sample, self.whitening, linear.params, meat, errors)
+
+    @cached_property
+    def nulls(self) -> np.ndarray:
+        """The null spaces N of all sets, as coded columns x directions."""
+        return scipy.linalg.block_diag(*self.whitening.nulls)
+
+    def metric_scores(self, chunk: Chunk, columns: np.ndarray, dim: int) -> np.ndarray:
+        """Return N'(d * a) for each row, where d is the row's part in the metric D.
+
+        The scores a are pinned down by N'Da = 0, so they move by minus N times this. For a
+        categorical variable it is the variate itself, and the move keeps the scores centred.
+        """
+        whitening, layout = self.whitening, self.whitening.layout
+        weights = self.nulls.T * self.params[:, dim]
+        if whitening.slopes.size:
+            columns = layout.dense(chunk) - whitening.mean[: layout.size, None]
+        scores = weights @ columns
+        if len(layout.numeric):
+            numbers = columns[layout.numeric]
+            scores += weights[:, layout.numeric] @ (numbers**2 - numbers)
+        return scores

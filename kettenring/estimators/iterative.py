@@ -1,0 +1,195 @@
+"""Criteria that need iteration: SUMCOR, SSQCOR, GENVAR, and any other smooth aspect."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from kettenring.design.chunk import Chunk
+from kettenring.design.sample import Sample
+from kettenring.design.whitening import Whitening
+from kettenring.errors import Caution
+from kettenring.estimators.canonical import Canonical, whiten_replicate, without_lost
+from kettenring.inference.diagnostics import flat_optimum
+from kettenring.inference.estimator import Replicate
+from kettenring.inference.sandwich import Bread, Linearization
+from kettenring.inference.scores import RowScores
+from kettenring.solvers.ascent import Settings
+from kettenring.solvers.blocks import Blocks
+from kettenring.solvers.criteria import Criterion
+from kettenring.solvers.signs import first_positive
+from kettenring.solvers.stationary import Stationary
+from kettenring.solvers.successive import most_dimensions, solve_successive, subproblem
+
+_DimensionScores = Callable[[Chunk, np.ndarray, list[np.ndarray]], list[np.ndarray]]
+
+
+class IterativeCanonical(Canonical):
+    """Optimal scores for a criterion, dimension after dimension."""
+
+    ordered_axes = False  # a replicate starts from this solution, and keeps its order
+
+    def __init__(
+        self,
+        sample: Sample,
+        whitening: Whitening,
+        criterion: Criterion,
+        ndim: int,
+        settings: Settings,
+        rng: np.random.Generator,
+    ) -> None:
+        super().__init__(sample, whitening)
+        self.criterion, self.settings = criterion, settings
+        self.log_scale = criterion.log_scale
+        self.sign_groups = self.coded.owner if criterion.sign_free else None
+        ndim = min(ndim, most_dimensions(whitening.ranks))
+        weights, self.values, self.records = solve_successive(
+            whitening.whitened, self.blocks, criterion, ndim, settings, rng
+        )
+        self.weights = weights * first_positive(whitening.expand(weights))
+        self.params = whitening.expand(self.weights)
+
+    def refit(self, chunk: Chunk) -> Replicate | None:
+        whitening, ndim = whiten_replicate(self.sample, chunk), len(self.values)
+        if ((whitening.ranks[:, None] > np.arange(ndim)) != self.active).any():
+            return None
+        settings = replace(self.settings, tol=max(self.settings.tol, 1e-6))
+        blocks, start = Blocks(whitening.ranks), whitening.weights_of(self.params)
+        weights, values, records = solve_successive(
+            whitening.whitened, blocks, self.criterion, ndim, settings, start
+        )
+        if not all(record.converged for record in records):
+            return None
+        return Replicate(without_lost(whitening.expand(weights), whitening), values)
+
+    def stationary(self, dim: int) -> tuple[Stationary, np.ndarray]:
+        """Return a dimension's equations at the solution, and the whitened columns in them."""
+        earlier = self.weights[:, :dim]
+        problem, columns = subproblem(self.whitening.whitened, self.blocks, self.criterion, earlier)
+        return problem.at(self.weights[columns, dim]), columns
+
+    def linearize(self) -> Linearization:
+        """Apply the implicit function theorem to the stationary equations of each dimension.
+
+        The scores of a dimension are: psi, the row's change of the equations; its change of the
+        value; the products of each set's variate with that set's variates so far, for unit
+        variance and zero correlation; and `metric_scores`. A dimension depends on the scores of
+        the earlier ones too, through their weights.
+        """
+        whitening, size, ndim = self.whitening, self.whitening.layout.size, len(self.values)
+        basis = whitening.reduce(np.eye(size))
+        functions: list[_DimensionScores] = []
+        moves: list[np.ndarray] = []  # of the whitened weights
+        params, values, notes, optimism = [], [], [], []
+        start = 0
+        for dim in range(ndim):
+            point, columns = self.stationary(dim)
+            if not (self.records[dim].converged and point.is_isolated):
+                notes.append(self._no_errors(dim))
+                break
+            sets = point.blocks.count
+            psi, first_product = slice(start, start + size), start + size + 1
+            stop = first_product + (dim + 1) * sets + self.nulls.shape[1]
+            forces = np.zeros((len(columns), stop))
+            forces[:, psi] = basis[columns]
+            forced = np.zeros_like(forces)  # the move that the constraints demand
+            couplings = []
+            for other in range(dim + 1):
+                weights = self.weights[columns, other]
+                products = np.zeros((sets, stop))
+                offset = first_product + other * sets
+                products[:, offset : offset + sets] = np.eye(sets) / (2 if other == dim else 1)
+                couplings.append(point.blocks.sums(weights * point.slope))
+                if other < dim:
+                    earlier = Bread(moves[other][columns]).padded(stop)
+                    products += point.blocks.spread(point.weights).T @ earlier
+                    forces -= couplings[other][point.blocks.owner, None] * earlier
+                forced -= point.blocks.spread(weights) @ products
+            free = point.solve(forces + point.hessian @ forced)
+            move = np.zeros((len(basis), stop))
+            move[columns] = forced + free
+            moves.append(move)
+            bread = whitening.expand(move)
+            bread[:, stop - self.nulls.shape[1] :] -= self.nulls
+            params.append(Bread(bread))
+            value = 2 * point.slope @ forced
+            value[psi.stop] += 1.0
+            values.append(Bread(self.criterion.sense * value[None]))
+            optimism.append((psi, basis[columns].T @ free, point.correlations))
+            functions.append(self._dimension_scores(dim, point, couplings))
+            start = stop
+        total, missing = max(start, 1), ndim - len(params)
+        params += [Bread(np.full((size, 1), np.nan))] * missing
+        values += [Bread(np.full((1, 1), np.nan))] * missing
+
+        def bias(meat: np.ndarray) -> np.ndarray:
+            """The gain from fitting the scores, and the bias of the criterion for fixed ones."""
+            result = np.full(ndim, np.nan)
+            cases = self.sample.sampling.nobs * self.sample.sampling.effective_share
+            for dim, (psi, free, correlations) in enumerate(optimism):
+                result[dim] = self.criterion.sense * (free * meat[psi, : free.shape[1]]).sum()
+                result[dim] += self.criterion.bias(correlations) / cases
+            return result
+
+        value_bread = Bread(np.vstack([each.padded(total) for each in values]))
+        return Linearization(self._scores(functions, total), params, value_bread, notes, bias)
+
+    def diagnose(self, linear: Linearization, meat: np.ndarray, errors: np.ndarray) -> list[str]:
+        flat = flat_optimum(self.whitening, self.active, linear.params, meat)
+        return flat + super().diagnose(linear, meat, errors)
+
+    def without_terms(self) -> np.ndarray:
+        values = np.tile(self.values, (self.blocks.count, 1))
+        for dim, active in enumerate(self.active.T):
+            correlations = self.stationary(dim)[0].correlations
+            for position, term in enumerate(np.flatnonzero(active)):
+                rest = np.delete(np.delete(correlations, position, 0), position, 1)
+                values[term, dim] = self.criterion.value(rest)
+        return values
+
+    def _no_errors(self, dim: int) -> Caution:
+        cause = "did not converge"
+        if self.records[dim].converged:
+            cause = "is tied: other scores give the same value, so its axis is not identified"
+        later = " Neither it nor any later one" if dim + 1 < len(self.values) else ""
+        outcome = f"{later} has standard errors." if later else " It has no standard errors."
+        return Caution(f"Dimension {dim + 1} {cause}.{outcome}")
+
+    def _dimension_scores(
+        self, dim: int, point: Stationary, couplings: list[np.ndarray]
+    ) -> _DimensionScores:
+        active = np.flatnonzero(self.active[:, dim])
+        owner = np.searchsorted(active, self.coded.owner).clip(max=len(active) - 1)
+        cross = self.whitening.covariance @ self.coded.spread(self.params[:, dim])[:, active]
+        cross *= self.criterion.sense
+        curvature = self.criterion.curvature(point.correlations)
+
+        def function(chunk: Chunk, columns: np.ndarray, variates: list[np.ndarray]) -> list:
+            so_far = [each[active] for each in variates[: dim + 1]]
+            own = so_far[-1]
+            pull = point.gradient @ own
+            value = (pull * own).sum(axis=0, keepdims=True)
+            for coupling, other in zip(couplings, so_far, strict=True):
+                pull -= coupling[:, None] * other
+            psi = pull[owner]
+            psi *= columns
+            if (bent := curvature.rows(own, cross, owner)) is not None:
+                psi += bent
+            products = [own * other for other in so_far]
+            return [psi, value, *products, self.metric_scores(chunk, columns, dim)]
+
+        return function
+
+    def _scores(self, functions: list[_DimensionScores], size: int) -> RowScores:
+        whitening = self.whitening
+        readers = [self.coded.member * scores for scores in self.params.T[: len(functions)]]
+
+        def function(chunk: Chunk) -> np.ndarray:
+            columns = whitening.columns(chunk)
+            variates = [reader @ columns for reader in readers]
+            pieces = [piece for each in functions for piece in each(chunk, columns, variates)]
+            return np.vstack(pieces or [np.zeros(len(chunk))])
+
+        return RowScores(function, size, whitening.layout.size)

@@ -1,0 +1,168 @@
+"""Tests of complete and partial independence (de Leeuw 1984)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from kettenring.design.chunk import Chunk
+from kettenring.design.sample import Sample
+from kettenring.design.whitening import Whitening
+from kettenring.errors import Caution, KettenringError, listing
+from kettenring.inference.hypothesis import HypothesisTest, holm, monte_carlo_pvalue, upper_tail
+from kettenring.inference.permutation import permuted
+from kettenring.inference.rao_scott import Correction, correct
+from kettenring.inference.resampling import Draws
+from kettenring.inference.scores import RowScores
+from kettenring.solvers.blocks import Blocks
+from kettenring.solvers.eigen import extreme
+
+CLEAR_OF_NOISE = 4.0  # see `partial_independence`
+_TOO_LARGE = "none: the table has too many cells for the correction that this design needs"
+
+
+def needs_correction(sample: Sample) -> bool:
+    """Residuals from the given terms vary with those terms, so they need it as designs do."""
+    return not sample.sampling.is_simple or bool(sample.design.given)
+
+
+def pair_inertias(whitened: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """Return the sum of squared canonical correlations of each pair: chi-square over n."""
+    squares = np.add.reduceat(np.add.reduceat(whitened**2, bounds[:-1]), bounds[:-1], axis=1)
+    return squares[np.triu_indices(len(squares), 1)]
+
+
+def pair_correction(sample: Sample, whitening: Whitening) -> Correction | None:
+    """Return the Rao-Scott correction of each pair's statistic, and last that of their sum."""
+    ranks, bounds = whitening.ranks, whitening.bounds
+    first, second = np.triu_indices(len(ranks), 1)
+    ends = np.concatenate([[0], np.cumsum(ranks[first] * ranks[second])]).tolist()
+
+    def function(chunk: Chunk) -> np.ndarray:
+        columns, rows = whitening.reduce(whitening.columns(chunk)), len(chunk)
+        return np.vstack(
+            [
+                (columns[stop:, None] * columns[start:stop]).reshape(-1, rows)
+                for start, stop in pairwise(bounds[:-1])
+            ]
+        )
+
+    parts = [slice(*pair) for pair in pairwise(ends)] + [slice(0, ends[-1])]
+    return correct(sample, RowScores(function, ends[-1], whitening.layout.size), parts)
+
+
+def complete_independence(
+    sample: Sample, whitening: Whitening, draws: Draws | None = None
+) -> HypothesisTest:
+    """Sum the chi-squares of all pairs of terms. With `draws`, refer them to permutations."""
+    names = np.array([term.name for term in sample.design.terms], dtype=object)
+    first, second = np.triu_indices(len(names), 1)
+
+    def statistics(whitened: np.ndarray) -> np.ndarray:
+        pairs = sample.sampling.nobs * pair_inertias(whitened, whitening.bounds)
+        return np.append(pairs, pairs.sum())
+
+    df = whitening.ranks[first] * whitening.ranks[second]
+    table, reference, df_denom = _refer(
+        sample,
+        statistics(whitening.whitened),
+        np.append(df, df.sum()),
+        lambda: pair_correction(sample, whitening),
+        np.array([statistics(s) for s in permuted(sample, whitening, draws)]) if draws else None,
+    )
+    pairs = table.iloc[:-1].set_axis(
+        pd.MultiIndex.from_arrays([names[first], names[second]], names=["term", "other"])
+    )
+    pairs.insert(3, "pvalue_holm", holm(pairs["pvalue"].to_numpy()))
+    null = f"{listing(names)} are mutually independent"
+    if sample.design.given:
+        given = listing(term.name for term in sample.design.given)
+        null = f"{listing(names)} are uncorrelated once {given} is partialled out"
+    statistic, df, pvalue = (table[name].iloc[-1].item() for name in ("statistic", "df", "pvalue"))
+    return HypothesisTest(statistic, df, pvalue, null, reference, df_denom, pairs)
+
+
+def partial_independence(
+    sample: Sample, whitening: Whitening, dim: int, draws: Draws | None = None
+) -> tuple[pd.DataFrame, list[str]]:
+    """Test each term against all others by its part in a MAXVAR dimension: de Leeuw's (16).
+
+    With the eigenvalue L and unit eigenvector v, the statistic is n |v_j|^2 (L - 1)^2 / L. It
+    needs L to be well clear of 1. Under complete independence the eigenvalues stray from 1 by
+    about 2 sqrt(rank / n), which sets the scale for the warning.
+    """
+    blocks, cases = Blocks(whitening.ranks), sample.sampling.nobs
+    index = pd.Index([term.name for term in sample.design.terms], name="term")
+    if blocks.count == 2:  # the hypotheses coincide, and under them no eigenvalue is clear of 1
+        pairs = complete_independence(sample, whitening, draws).pairwise
+        assert pairs is not None
+        return pairs.iloc[[0, 0]].set_axis(index), []
+
+    def solve(whitened: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        values, vectors = extreme(whitened, dim + 1, blocks)
+        value, vector = values[dim], vectors[:, dim]
+        return value, vector, cases * blocks.sums(vector**2) * (value - 1) ** 2 / value
+
+    if dim >= len(blocks.owner):
+        raise KettenringError(f"There are only {len(blocks.owner)} dimensions to test in.")
+    value, vector, statistic = solve(whitening.whitened)
+
+    def function(chunk: Chunk) -> np.ndarray:
+        columns = whitening.reduce(whitening.columns(chunk))
+        parts = (blocks.member * vector) @ columns
+        return columns * (parts.sum(axis=0) - parts)[blocks.owner] / np.sqrt(value)
+
+    scores = RowScores(function, len(vector), whitening.layout.size)
+    null_draws = None
+    if draws:
+        by_term = [
+            [solve(each)[2][term] for each in permuted(sample, whitening, draws, term)]
+            for term in range(blocks.count)
+        ]
+        null_draws = np.transpose(by_term)
+    table = _refer(
+        sample, statistic, blocks.sizes, lambda: correct(sample, scores, blocks.slices), null_draws
+    )[0].set_axis(index)
+    table.insert(3, "pvalue_holm", holm(table["pvalue"].to_numpy()))
+    effect = table["design_effect"].mean() if "design_effect" in table else 1.0
+    if draws or not abs(value - 1) < CLEAR_OF_NOISE * np.sqrt(effect * len(vector) / cases):
+        return table, []
+    remedy = "" if needs_correction(sample) else ' Use method="permutation".'
+    return table, [
+        Caution(
+            f"The partial independence tests are unreliable: dimension {dim + 1} stands too little "
+            f"above chance, so they reject too often.{remedy}"
+        )
+    ]
+
+
+def _refer(
+    sample: Sample,
+    statistic: np.ndarray,
+    df: np.ndarray,
+    correction: Callable[[], Correction | None],
+    null_draws: np.ndarray | None,
+) -> tuple[pd.DataFrame, str, float]:
+    """Return a table of tests, and the reference distribution and `df_denom` of the last."""
+    table = pd.DataFrame({"statistic": statistic, "df": df})
+    if null_draws is not None:
+        pvalue = monte_carlo_pvalue(statistic, null_draws)
+        return table.assign(pvalue=pvalue), f"{len(null_draws):,} permutations", np.inf
+    if not needs_correction(sample):
+        return table.assign(pvalue=upper_tail(statistic, df, np.inf)), "chi-square", np.inf
+    found = correction()
+    if found is None:
+        return table.assign(pvalue=np.nan), _TOO_LARGE, np.nan
+    statistic = statistic / found.scale
+    pvalue = upper_tail(statistic, found.df, found.df_denom)
+    table = table.assign(
+        statistic=statistic, df=found.df, pvalue=pvalue, design_effect=found.design_effect
+    )
+    reference = (
+        f"statistic / df against F({found.df[-1]:.1f}, {found.df_denom[-1]:.1f}), after a "
+        "second-order Rao-Scott correction"
+    )
+    return table, reference, float(found.df_denom[-1])
