@@ -1,0 +1,1 @@
+"""Worked analyses. Each NAME.py is the source of NAME.md; see `vignettes.build`."""
