@@ -164,7 +164,7 @@ def test_a_million_objects_need_few_markers():
     rng = np.random.default_rng(0)
     scores = pd.DataFrame(rng.normal(size=(1_000_000, 2)), columns=DIMS)
     groups = pd.Series(
-        pd.Categorical.from_codes(rng.integers(-1, 9, len(scores)), list("abcdefghi"))
+        pd.Categorical.from_codes(rng.integers(-1, 11, len(scores)), list("abcdefghijk"))
     )
     ax = object_map(scores, groups=groups)
     assert len(ax.collections[0].get_offsets()) < 60_000
@@ -216,3 +216,16 @@ def test_vectors_run_from_the_origin_to_their_labels():
     ax = vectors(pd.DataFrame([[0.8, 0.1], [0.2, 0.6]], ["a", "b"], DIMS))
     np.testing.assert_allclose(ax.lines[-1].get_xydata(), [[0, 0], [0.2, 0.6]])
     assert {text.get_text(): text.xy for text in ax.texts} == {"a": (0.8, 0.1), "b": (0.2, 0.6)}
+
+
+def test_a_label_is_nearest_to_its_own_point_or_has_a_line_to_it():
+    points = categories(["a"], range(40))
+    ax = category_map(points)
+    ax.figure.draw_without_rendering()
+    pixels = ax.transData.transform(points)
+    plain = [text for text in point_labels(ax) if text.arrow_patch is None]
+    assert len(plain) > 20
+    for text in plain:
+        box = text.get_window_extent()
+        gaps = np.hypot(*(np.clip(pixels, box.min, box.max) - pixels).T)
+        assert gaps.argmin() == int(text.get_text())

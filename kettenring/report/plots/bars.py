@@ -67,7 +67,7 @@ def vectors(
     finite = np.isfinite(table.to_numpy(dtype=float)).all(axis=1)
     rows.require_values(finite)
     xy = table.to_numpy(dtype=float)[finite]
-    ax = style.map_axes(ax, np.vstack([xy, [0, 0]]))
+    ax = style.map_axes(ax, np.vstack([xy, [0, 0]]), tallest=5.5)
     colours = style.colours(len(table))
     if len(set(colours)) < len(colours):
         colours = colours[:1] * len(table)

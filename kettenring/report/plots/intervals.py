@@ -73,7 +73,7 @@ def scree(
         limits = band.reindex(table.index)[["low", "high"]].to_numpy(dtype=float)
         steps = np.c_[dimension - 0.5, dimension + 0.5].ravel()
         keys[band_label or "Null band"] = ax.fill_between(
-            steps, *np.repeat(limits, 2, axis=0).T, color=style.GREY, alpha=0.3, linewidth=0
+            steps, *np.repeat(limits, 2, axis=0).T, color=style.GREY, alpha=0.35, linewidth=0.8
         )
     ax.set_xlim(0.5, len(table) + 0.5)
     ax.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))

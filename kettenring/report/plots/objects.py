@@ -16,7 +16,12 @@ from numpy.typing import ArrayLike
 from kettenring.errors import KettenringError
 from kettenring.report.plots import rows, style
 
-_MOST_GROUPS = 7
+# Markers here differ in colour alone. Paul Tol's "muted" scheme has two more than our usual one.
+_NINE_COLOURS = (
+    "#332288", "#CC6677", "#117733", "#DDCC77", "#88CCEE", "#882255", "#44AA99", "#999933",
+    "#AA4499",
+)  # fmt: skip
+_MOST_GROUPS = len(_NINE_COLOURS)
 _MOST_MARKERS = 20_000
 _FINE_CELLS, _COARSE_CELLS = 2000, 110
 _MISSING_COLOUR = "#c4c4c4"
@@ -111,6 +116,8 @@ def _categories(values: pd.Series | None, mass: np.ndarray) -> _Groups:
     totals = np.bincount(levels.codes[present], mass[present], minlength=count)
     kept = np.sort(np.argsort(-totals, kind="stable")[:_MOST_GROUPS])
     labels, colours = [str(levels.categories[code]) for code in kept], style.colours(len(kept))
+    if len(set(colours)) < len(kept):
+        colours = list(_NINE_COLOURS[: len(kept)])
     recode = np.full(count + 1, len(kept))
     recode[kept] = np.arange(len(kept))
     if count > len(kept):

@@ -16,14 +16,13 @@ from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine, TightLayoutEngine
-from matplotlib.transforms import Bbox
 from numpy.typing import ArrayLike
 
 from kettenring.errors import KettenringError
 from kettenring.report.labels import display_width, printable, wrap
+from kettenring.report.plots import placement
 
 GREY = "#767676"
 LABEL_SIZE = 8.0
@@ -95,10 +94,10 @@ def map_axis_names(points: pd.DataFrame, given: Sequence[str] | None = None) -> 
     return [re.sub(r"^dim(?=\d+$)", "Dimension ", str(column)) for column in points.columns]
 
 
-def map_axes(ax: Axes | None, xy: np.ndarray) -> Axes:
+def map_axes(ax: Axes | None, xy: np.ndarray, *, tallest: float = 8.0) -> Axes:
     """Return Axes with equal scales that hold the points `xy`, shaped like them if ours."""
     width, height = np.ptp(xy, axis=0)
-    ax = new_axes(ax, height=float(np.clip(1 + 5.4 * height / width, 4.2, 8)) if width else 6)
+    ax = new_axes(ax, height=float(np.clip(1 + 5.4 * height / width, 4.2, tallest)) if width else 5)
     ax.update_datalim(xy)
     ax.margins(0.08)
     shared = any(
@@ -206,11 +205,13 @@ def place_labels(
     width, height = size_in_points(ax)
     room = max(int(width * height / _SQUARE_POINTS_A_LABEL), 12)
     order = np.argsort(-np.hypot(*xy.T), kind="stable")[:room]
+    font = {"fontsize": LABEL_SIZE, **literal()}
     while True:
         # The note takes room from the Axes, so it is there before the labels are placed.
         shortfall = f"{len(order)} of {len(xy):,} points are labelled, the outermost first"
         note = add_note(ax, *notes, shortfall if len(order) < len(xy) else "")
-        boxes = _allocate(ax, xy, order, labels, np.asarray(segments, dtype=float))
+        chosen = {int(point): labels[point] for point in order}
+        boxes = placement.allocate(ax, xy, chosen, np.asarray(segments, dtype=float), font)
         if len(boxes) == len(order):
             break
         if note is not None:
@@ -218,97 +219,9 @@ def place_labels(
         order = np.array(list(boxes), dtype=int)
     for point, box in boxes.items():
         colour = colours[point] if colours is not None else "black"
-        slanted = italic is not None and italic[point]
-        _annotate(ax, xy, point, labels[point], box, colour, slanted)
+        slant = {"fontstyle": "italic"} if italic is not None and italic[point] else {}
+        placement.annotate(ax, xy, point, labels[point], box, colour, font | slant)
     return len(boxes)
-
-
-def _allocate(
-    ax: Axes, xy: np.ndarray, order: np.ndarray, labels: Sequence[str], segments: np.ndarray
-) -> dict[int, Bbox]:
-    """Ask textalloc where each label goes. Return the boxes, in pixels, that are clear."""
-    import textalloc
-
-    if not len(order):
-        return {}
-    obstacles = np.vstack([xy, _covered_points(ax)])
-    lines: dict[str, Any] = {}
-    if segments.size:
-        lines = {"x_lines": list(segments[..., 0]), "y_lines": list(segments[..., 1])}
-    texts: list[Any] = textalloc.allocate(
-        ax,
-        xy[order, 0],
-        xy[order, 1],
-        [labels[point] for point in order],
-        x_scatter=obstacles[:, 0],
-        y_scatter=obstacles[:, 1],
-        textsize=LABEL_SIZE,
-        margin=2.2 / size_in_points(ax)[0],
-        min_distance=3.6 / size_in_points(ax)[0],
-        max_distance=0.16,
-        nbr_candidates=900,
-        draw_lines=False,
-        va="bottom",
-        **lines,
-        **literal(),
-    )[2]
-    boxes: dict[int, Bbox] = {}
-    for point, text in zip(order, texts, strict=True):
-        box = text.get_window_extent()
-        text.remove()
-        if not box.count_overlaps(list(boxes.values())):
-            boxes[int(point)] = box
-    return boxes
-
-
-def _covered_points(ax: Axes) -> np.ndarray:
-    """Return a mesh over the legend and the texts, since textalloc avoids only points and lines."""
-    ax.figure.draw_without_rendering()  # type: ignore[union-attr]
-    step = 6 * ax.figure.dpi / 72
-    mesh = [np.zeros((0, 2))]
-    for artist in filter(None, [ax.get_legend(), *ax.texts]):
-        box = artist.get_window_extent()
-        if box.overlaps(ax.bbox):
-            mesh.append(np.mgrid[box.x0 : box.x1 : step, box.y0 : box.y1 : step].reshape(2, -1).T)
-    return ax.transData.inverted().transform(np.vstack(mesh))
-
-
-def _annotate(
-    ax: Axes, xy: np.ndarray, point: int, label: str, box: Bbox, colour: str, italic: bool
-) -> None:
-    """Tie a label to its point by an offset, which holds at any resolution."""
-    points_a_pixel = 72 / ax.figure.dpi
-    pixels = ax.transData.transform(xy)
-    gaps = np.hypot(*(np.clip(pixels, box.min, box.max) - pixels).T) * points_a_pixel
-    # A leader line is needed if the label is far from its point, or about as near to another.
-    in_doubt = gaps[point] > 8 or (gaps < gaps[point] + 3).sum() > 1
-    pixel = pixels[point]
-    nearest = np.clip(pixel, box.min, box.max)
-    leader = {
-        "arrowstyle": "-",
-        "color": "#555555",
-        "linewidth": 0.5,
-        "relpos": tuple((nearest - box.min) / np.maximum(box.size, 1)),
-        "patchA": None,
-        "shrinkA": 0,
-        "shrinkB": 1,
-    }
-    text = ax.annotate(
-        label,
-        tuple(xy[point]),
-        xytext=tuple((box.get_points().mean(axis=0) - pixel) * points_a_pixel),
-        textcoords="offset points",
-        ha="center",
-        va="center",
-        fontsize=LABEL_SIZE,
-        fontstyle="italic" if italic else "normal",
-        color=tuple(0.75 * np.array(to_rgb(colour))),
-        bbox={"facecolor": "white", "alpha": 0.6, "linewidth": 0, "pad": 0},
-        arrowprops=leader if in_doubt else None,
-        zorder=2.5,
-        **literal(),
-    )
-    text.set_in_layout(False)
 
 
 def _own_axes(figure: Figure) -> Axes:

@@ -35,10 +35,8 @@ class TextWriter:
         self._lines += ["", *_hanging("Warning: ", text)]
 
     def table(self, grid: Grid) -> None:
-        widest = 0
         for panel in split(grid, WIDTH):
             rule = "-" * (sum(panel.widths) + GAP * (len(panel.widths) - 1))
-            widest = max(widest, len(rule))
             self.heading(panel.title)
             headings = [column.heading for column in panel.columns]
             self._lines += [rule, *_row(headings, panel, to_bottom=True), rule]
@@ -46,7 +44,7 @@ class TextWriter:
                 self._lines += _row(row.cells, panel)
             self._lines.append(rule)
         for footnote in grid.footnotes:
-            self._lines += wrap(footnote, max(widest, 80))
+            self._lines += wrap(footnote, WIDTH)
 
     def items(self, items: Sequence[str]) -> None:
         for item in items:
