@@ -56,22 +56,26 @@ def category_map(
     shapes = np.full((len(points), 5), np.nan)
     if ellipses is not None:
         shapes = ellipses.reindex(points.index)[_ELLIPSE_COLUMNS].to_numpy(dtype=float)
+    drawable = np.isfinite(shapes).all(axis=1)
     if points.shape[1] == 1:
         ax, note = _line_map(points, shapes, joined, supplementary, ax)
         style.name_axes(ax, names[0])
-        style.add_note(ax, ellipse_label if np.isfinite(shapes).all(axis=1).any() else "", note)
+        regions = _ellipse_note(ellipse_label, drawable) if ellipses is not None else ""
+        # In one dimension an ellipse is an interval.
+        regions = regions.replace("ellipses", "intervals").replace("Ellipses", "Intervals")
+        style.add_note(ax, regions, note)
         return ax
 
     finite = np.isfinite(points.to_numpy(dtype=float)).all(axis=1)
     rows.require_values(finite)
     styles = rows.term_styles(rows.terms_and_levels(points.index)[0])
-    points, shapes = points[finite], shapes[finite]
+    points, shapes, drawable = points[finite], shapes[finite], drawable[finite]
     xy = points.to_numpy(dtype=float)
     terms, levels = rows.terms_and_levels(points.index)
-    drawable = np.isfinite(shapes).all(axis=1)
     ax = style.map_axes(ax, _extent(xy, shapes[drawable]))
 
     crowded = len(xy) > _MANY_POINTS
+    opacity = float(np.clip(30 / max(drawable.sum(), 1), 0.05, 0.6))
     handles = []
     for term, (colour, marker) in styles.items():
         (handle,) = ax.plot(
@@ -87,7 +91,7 @@ def category_map(
         )
         handles.append(handle)
         for shape in shapes[drawable & (terms == term)]:
-            _draw_ellipse(ax, shape, colour, faint=crowded, dashed=term in supplementary)
+            _draw_ellipse(ax, shape, colour, opacity=opacity, dashed=term in supplementary)
 
     style.name_axes(ax, *names)
     in_legend = len(styles) <= style.MOST_LEGEND_ENTRIES
@@ -134,7 +138,7 @@ def _extent(xy: np.ndarray, shapes: np.ndarray) -> np.ndarray:
     return np.vstack([xy, np.clip(corners, xy.min(axis=0) - reach, xy.max(axis=0) + reach)])
 
 
-def _draw_ellipse(ax: Axes, shape: np.ndarray, colour: str, faint: bool, dashed: bool) -> None:
+def _draw_ellipse(ax: Axes, shape: np.ndarray, colour: str, opacity: float, dashed: bool) -> None:
     x, y, major, minor, angle = shape
     # An ellipse without width still shows its edge, as a segment. Unlike add_patch, add_artist
     # leaves the limits alone.
@@ -144,8 +148,8 @@ def _draw_ellipse(ax: Axes, shape: np.ndarray, colour: str, faint: bool, dashed:
             2 * major,
             2 * minor,
             angle=angle,
-            facecolor=to_rgba(colour, 0 if faint or dashed else 0.08),
-            edgecolor=to_rgba(colour, 0.2 if faint else 0.6),
+            facecolor=to_rgba(colour, 0 if dashed or opacity < 0.3 else 0.08),
+            edgecolor=to_rgba(colour, opacity),
             linewidth=0.6,
             linestyle="--" if dashed else "-",
             zorder=1,

@@ -96,8 +96,9 @@ def dot_plot(
     bold, italic = [], []
     for term, (colour, marker) in styles.items():
         chosen = shown & (terms == term)
-        if term in headed:
+        if headed and term:  # A numeric term has one row, which is its own heading.
             bold.append(len(labels))
+        if term in headed:
             labels.append(titles[term])
         rows = len(labels) + np.arange(chosen.sum())
         labels += list(names[chosen])

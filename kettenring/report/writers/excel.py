@@ -90,6 +90,8 @@ class ExcelWriter:
         for row, footnote in enumerate(grid.footnotes, _HEADING_ROW + len(frame) + 2):
             self._text(sheet, row, 0, footnote, italic=True)
         sheet.freeze_panes(_HEADING_ROW + 1, grid.stubs)
+        sheet.fit_to_pages(1, 0)
+        sheet.repeat_rows(_HEADING_ROW)
 
     def items(self, items: Sequence[str]) -> None:
         for item in items:
