@@ -61,9 +61,7 @@ def category_map(
         ax, note = _line_map(points, shapes, joined, supplementary, ax)
         style.name_axes(ax, names[0])
         regions = _ellipse_note(ellipse_label, drawable) if ellipses is not None else ""
-        # In one dimension an ellipse is an interval.
-        regions = regions.replace("ellipses", "intervals").replace("Ellipses", "Intervals")
-        style.add_note(ax, regions, note)
+        style.add_note(ax, f"Lines: {regions}" if regions and drawable.any() else regions, note)
         return ax
 
     finite = np.isfinite(points.to_numpy(dtype=float)).all(axis=1)
