@@ -19,11 +19,13 @@ from kettenring.inference.diagnostics import thin_data, tied_axes
 from kettenring.inference.estimator import SetsEstimator
 from kettenring.inference.intervals import critical_value
 from kettenring.inference.sandwich import meats
+from kettenring.inference.supplementary import Objects, Turns, set_objects, set_turns
 from kettenring.report.summary import Table
 from kettenring.results import frames
 from kettenring.results.independence import IndependenceTests
 from kettenring.results.objects import ObjectScores
 from kettenring.results.provenance import as_cases
+from kettenring.results.supplementary import SupplementaryTerms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,7 +72,7 @@ class VariableSampling:
     scores_se: pd.DataFrame | None
 
 
-class SetsResult(IndependenceTests, ObjectScores):
+class SetsResult(SupplementaryTerms, IndependenceTests, ObjectScores):
     """Scores for each set, and all that follows from them."""
 
     _estimator: SetsEstimator
@@ -164,6 +166,12 @@ class SetsResult(IndependenceTests, ObjectScores):
     def _object_errors(self, chunk: Chunk) -> np.ndarray:
         return derived.object_errors(self._estimator, self._checked_delta().linearization, chunk)
 
+    def _objects(self) -> Objects:
+        return set_objects(self._estimator)
+
+    def _turns(self) -> Turns:
+        return set_turns(self._estimator, self._checked_delta().linearization)
+
     def _components(self) -> dict[str, Callable[[float], pd.DataFrame]]:
         return super()._components() | {"discrimination": self._discrimination_table}
 
@@ -202,6 +210,7 @@ class SetsResult(IndependenceTests, ObjectScores):
             *self._convergence_tables(),
             self._params_table(cases=as_cases(cases)),
             *self._relation_tables(),
+            *self._supplementary_tables(),
             *self._test_tables(),
         ]
 
