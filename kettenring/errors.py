@@ -49,6 +49,14 @@ def listing(items: Iterable[object], limit: int = 6) -> str:
     return ", ".join(names[:limit]) + rest
 
 
+def in_words(items: Iterable[object], limit: int = 6) -> str:
+    """Join items for a sentence: "a, b and c"."""
+    names = [str(item) for item in items]
+    if not 1 < len(names) <= limit:
+        return listing(names, limit)
+    return f"{', '.join(names[:-1])} and {names[-1]}"
+
+
 def suggestion(name: object, known: Iterable[object]) -> str:
     """Return " Did you mean ...?" with the nearest known name, or nothing if none is near."""
     by_folded = {str(each).casefold(): str(each) for each in known}

@@ -69,9 +69,9 @@ def build_sampling(census: Census) -> Sampling:
             f"{zero:,.0f} cases have a weight of 0 in {request.weights}, and are not used."
         )
     pieces = [
-        f"weights {request.weights}" if request.weights is not None else "",
-        f"{len(strata):,} strata of {request.strata}" if request.strata is not None else "",
-        f"{len(units):,} clusters of {request.cluster}" if is_clustered else "",
+        f"weights in {request.weights!r}" if request.weights is not None else "",
+        f"{len(strata):,} strata in {request.strata!r}" if request.strata is not None else "",
+        f"{len(units):,} clusters in {request.cluster!r}" if is_clustered else "",
         f"{df:,.0f} degrees of freedom",
     ]
     total, squares = census.weight_sums

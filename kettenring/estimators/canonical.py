@@ -12,7 +12,7 @@ from kettenring.design.moments import moments
 from kettenring.design.sample import Sample
 from kettenring.design.whitening import Whitening, whiten
 from kettenring.errors import KettenringError, listing
-from kettenring.inference.diagnostics import weak_terms
+from kettenring.inference.diagnostics import turning_axes, uncertain_signs, weak_terms
 from kettenring.inference.estimator import SetsEstimator
 from kettenring.inference.sandwich import Linearization
 from kettenring.solvers.blocks import Blocks
@@ -56,7 +56,26 @@ class Canonical(SetsEstimator):
         return self.blocks.norms(self.weights.T).T > 0.5
 
     def diagnose(self, linear: Linearization, meat: np.ndarray, errors: np.ndarray) -> list[str]:
-        return weak_terms(self.sample, self.whitening, linear.params, meat, errors)
+        notes = weak_terms(self.sample, self.whitening, linear.params, meat, errors)
+        if self.neighbours is None:
+            notes += turning_axes(self.sample, self.whitening, self.params, linear.params, meat)
+        return notes + uncertain_signs(self.sample, self.sign_strengths(linear, meat))
+
+    def sign_strengths(self, linear: Linearization, meat: np.ndarray) -> np.ndarray:
+        """Return the evidence for the sign of each set with one direction left: sets x dimensions.
+
+        This is the z score of its variate's correlation with the sum of the others. It is
+        infinite for all other sets, whose uncertainty shows in their standard errors.
+        """
+        sampling, strengths = self.sample.sampling, np.full(self.active.shape, np.inf)
+        for dim, weights in enumerate(self.weights.T):
+            last = self.blocks.sizes == dim + 1
+            if last.any():
+                r = self.blocks.correlations(self.whitening.whitened, weights)
+                rest = np.maximum(r.sum() - 2 * r.sum(axis=0) + 1, 1e-12)
+                z = (r.sum(axis=0) - 1) * np.sqrt(sampling.nobs * sampling.effective_share / rest)
+                strengths[last, dim] = np.abs(z[last])
+        return strengths
 
     @cached_property
     def nulls(self) -> np.ndarray:

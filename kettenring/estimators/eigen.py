@@ -119,6 +119,17 @@ class EigenCanonical(Canonical):
         scores = self._scores(width)
         return Linearization(scores, params, Bread(values), notes, bias, gaps, directions)
 
+    def sign_strengths(self, linear: Linearization, meat: np.ndarray) -> np.ndarray:
+        """Return the z score of the loading of each set of rank 1."""
+        strengths, single = np.full(self.loadings.shape, np.inf), self.blocks.sizes == 1
+        for dim in range(len(self.values) if single.any() and linear.directions else 0):
+            assert linear.directions is not None
+            moved = linear.directions(dim)
+            stretch = self.coded.spread(self._own_covariances(dim)).T[single] @ moved.matrix
+            errors = np.maximum(Bread(stretch, moved.start).errors(meat), 1e-300)
+            strengths[single, dim] = self.loadings[single, dim] / errors
+        return np.where(self.loadings > 0, strengths, np.inf)
+
     def _own_covariances(self, dim: int) -> np.ndarray:
         covariance = self.whitening.covariance
         return np.concatenate([covariance[b, b] @ self.params[b, dim] for b in self.coded.slices])
@@ -149,16 +160,16 @@ class EigenCanonical(Canonical):
     def _scores(self, width: int) -> RowScores:
         whitening, coded, ndim = self.whitening, self.coded, len(self.values)
         if whitening.is_categorical:
-            from scipy import sparse
+            from scipy.sparse import csr_array
 
             size = whitening.layout.size
-            plain = []
-            for dim in range(ndim):
-                scores = self.params[:, dim]
-                plain.append(sparse.diags_array(-self.values[dim] * self.vectors[:, dim]))
-                plain += [sparse.csr_array(coded.member * scores**power) for power in (2, 1)]
-            times = [sparse.eye_array(ndim * width, size, k=-dim * width) for dim in range(ndim)]
-            maps = [sparse.csr_array(each) for each in (sparse.vstack(plain), *times)]
+            shape, levels = (ndim * width, size), np.arange(size)
+            offsets = width * np.arange(ndim)[:, None]
+            rows = np.concatenate([levels, size + coded.owner, size + coded.count + coded.owner])
+            entries = np.vstack([-self.values * self.directions, self.params**2, self.params])
+            places = ((offsets + rows).ravel(), np.tile(levels, 3 * ndim))
+            maps = [csr_array((entries.T.ravel(), places), shape)]
+            maps += [csr_array((np.ones(size), (each + levels, levels)), shape) for each in offsets]
             return indicator_scores(whitening.layout, self.directions, maps)
         readers = [coded.member * scores for scores in self.params.T]
 

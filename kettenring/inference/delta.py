@@ -36,7 +36,9 @@ class Delta:
         notes = list(linear.notes)
         if self._gap_meat and estimator.neighbours is not None:
             gap_errors = np.sqrt(np.maximum(self._gap_meat[0].diagonal(), 0.0))
-            notes += close_axes(estimator.neighbours, gap_errors)
+            notes += close_axes(
+                self.sample, estimator.neighbours, gap_errors, len(estimator.values)
+            )
         notes += estimator.diagnose(linear, meat, params)
         values = linear.values.errors(meat)
         bias = linear.bias(meat) if linear.bias else np.zeros_like(values)

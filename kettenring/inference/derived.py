@@ -47,10 +47,22 @@ def object_weights(
     return scores, breads
 
 
-def object_errors(estimator: SetsEstimator, linear: Linearization, chunk: Chunk) -> np.ndarray:
-    """Return the standard errors of the scores of fixed profiles, as dimensions x rows."""
+def object_errors(
+    estimator: SetsEstimator, linear: Linearization, chunk: Chunk, *, growth: Bread | None = None
+) -> np.ndarray:
+    """Return the standard errors of the scores of fixed profiles, as dimensions x rows.
+
+    If the caller multiplies each dimension by an estimated factor, `growth` is the bread of that
+    factor's logarithm, and the caller multiplies these errors by the factor too.
+    """
     whitening = estimator.whitening
     scores, breads = object_weights(estimator, linear)
+    if growth is not None:
+        weights, rates = (
+            (estimator.directions * estimator.object_scale).T,
+            growth.padded(scores.size),
+        )
+        breads = [b + np.outer(w, rate) for b, w, rate in zip(breads, weights, rates, strict=True)]
 
     def regressors(batch: Chunk) -> np.ndarray:
         return np.vstack([np.ones(len(batch)), whitening.given(batch)])

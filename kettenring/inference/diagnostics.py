@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
@@ -10,13 +11,15 @@ from kettenring.design.sample import Sample
 from kettenring.design.whitening import Whitening
 from kettenring.errors import Caution, listing
 from kettenring.inference.sandwich import Bread
+from kettenring.solvers.blocks import Blocks
 from kettenring.solvers.eigen import TIE
 
 SEPARATED = 3.0  # standard errors between two eigenvalues
+ARC = 0.55  # see `separation_within`
+SIGNED = 2.5  # standard errors between a loading and 0
 THIN = 15.0  # effective cases in a category
 FEW_CLUSTERS = 20.0  # degrees of freedom of the design
 WOBBLE = 0.15  # expected squared error of a set's unit-variance variate
-FLAT = 0.03  # the same along the least certain direction of all sets together
 
 
 def tied_axes(neighbours: np.ndarray) -> list[str]:
@@ -24,32 +27,43 @@ def tied_axes(neighbours: np.ndarray) -> list[str]:
     pairs = np.flatnonzero(np.abs(np.diff(neighbours)) < TIE)
     if not len(pairs):
         return []
+    found = listing(f"{pair + 1} and {pair + 2}" for pair in pairs)
     return [
         Caution(
-            f"Tied eigenvalues: dimensions {_pairs(pairs)}. Any rotation of tied axes fits as "
+            f"Tied eigenvalues: dimensions {found}. Any rotation of tied axes fits as "
             "well, so their scores are arbitrary and have no standard errors."
         )
     ]
 
 
-def close_axes(neighbours: np.ndarray, gap_errors: np.ndarray) -> list[str]:
+def separation_within(sample: Sample) -> float:
+    """Return the standard errors that must lie between two fitted dimensions.
+
+    A gap of z standard errors lets the plane of the two turn by about 1 / (2z). That moves each
+    point along an arc, which leaves its ellipse once the square of the turn nears the ellipse's
+    width, of order 1 / sqrt(n). So the more cases there are, the wider the gap must be.
+    """
+    cases = sample.sampling.nobs * sample.sampling.effective_share
+    return max(SEPARATED, ARC * cases**0.25)
+
+
+def close_axes(
+    sample: Sample, neighbours: np.ndarray, gap_errors: np.ndarray, ndim: int
+) -> list[str]:
     """Warn of eigenvalues whose gap is small beside its own standard error."""
     gaps = np.abs(np.diff(neighbours))
-    pairs = np.flatnonzero((gaps >= TIE) & (gaps < SEPARATED * gap_errors))
+    needed = np.where(np.arange(len(gaps)) + 1 < ndim, separation_within(sample), SEPARATED)
+    pairs = np.flatnonzero((gaps >= TIE) & (gaps < needed * gap_errors))
     if not len(pairs):
         return []
-    ratios = listing(f"{gaps[pair] / gap_errors[pair]:.1f}" for pair in pairs)
+    found = (f"{k + 1} and {k + 2} ({gaps[k] / gap_errors[k]:.1f})" for k in pairs)
     return [
         Caution(
-            f"Dimensions {_pairs(pairs)} are not well separated: the gap between their eigenvalues "
-            f"is {ratios} standard errors. Another sample could rotate or swap these axes, and "
-            "their intervals and ellipses are unreliable."
+            f"Axes are not well separated. The gap between eigenvalues, in its own standard errors, "
+            f"is small for dimensions {listing(found)}. Another sample could rotate or swap these "
+            "axes, so their intervals and ellipses are unreliable."
         )
     ]
-
-
-def _pairs(pairs: np.ndarray) -> str:
-    return listing(f"{pair + 1} and {pair + 2}" for pair in pairs)
 
 
 def thin_data(sample: Sample) -> list[str]:
@@ -111,6 +125,24 @@ def weak_terms(
     ]
 
 
+def uncertain_signs(sample: Sample, strengths: np.ndarray) -> list[str]:
+    """Warn of binary and numeric terms whose sign is in doubt, which their errors cannot show."""
+    names = np.array([term.name for term in sample.design.terms], dtype=object)
+    found = [
+        f"{listing(names[weak])} in dimension {dim + 1}"
+        for dim, weak in enumerate(strengths.T < SIGNED)
+        if weak.any()
+    ]
+    if not found:
+        return []
+    return [
+        Caution(
+            f"The data do not settle the sign of {'; '.join(found)}. Unit variance fixes the size "
+            "of such scores, so their small errors are no evidence of a part in that dimension."
+        )
+    ]
+
+
 def flat_optimum(
     whitening: Whitening, active: np.ndarray, params: Sequence[Bread], meat: np.ndarray
 ) -> list[str]:
@@ -123,7 +155,7 @@ def flat_optimum(
     for dim, bread in enumerate(params):
         if np.isfinite(bread.matrix).all():
             turns = Bread(whitening.weights_of(bread.matrix), bread.start).covariance(meat)
-            if np.linalg.eigvalsh(turns)[-1] / active[:, dim].sum() > FLAT:
+            if np.linalg.eigvalsh(turns)[-1] / active[:, dim].sum() > 1 / (2 * SEPARATED) ** 2:
                 flat.append(dim + 1)
     if not flat:
         return []
@@ -131,5 +163,34 @@ def flat_optimum(
         Caution(
             f"Dimension {listing(flat)} is not well separated from other solutions: quite "
             "different scores do about as well. Its intervals and ellipses are unreliable."
+        )
+    ]
+
+
+def turning_axes(
+    sample: Sample,
+    whitening: Whitening,
+    scores: np.ndarray,
+    params: Sequence[Bread],
+    meat: np.ndarray,
+) -> list[str]:
+    """Apply `separation_within` to dimensions that have no eigenvalues, by how their plane turns."""
+    coded, found = Blocks(np.diff(whitening.layout.bounds)), []
+    own = np.concatenate([whitening.covariance[b, b] @ scores[b] for b in coded.slices])
+    for first, second in combinations(range(len(params)), 2):
+        # A set with one scoring in both dimensions has nothing to turn.
+        overlap = coded.sums(own[:, second] * scores[:, first])
+        towards = coded.spread(own[:, second])[:, np.abs(overlap) < 0.5]
+        turns = Bread(towards.T @ params[first].matrix, params[first].start).covariance(meat)
+        if np.isfinite(turns).all() and turns.any():
+            largest = np.linalg.eigvalsh(turns)[-1] / np.count_nonzero(turns.diagonal())
+            if largest > 1 / (2 * separation_within(sample)) ** 2:
+                found.append(f"{first + 1} and {second + 1}")
+    if not found:
+        return []
+    return [
+        Caution(
+            f"Dimensions {listing(found)} are not well separated. Another sample could rotate or "
+            "swap these axes, so their intervals and ellipses are unreliable."
         )
     ]

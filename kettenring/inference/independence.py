@@ -11,7 +11,7 @@ import pandas as pd
 from kettenring.design.chunk import Chunk
 from kettenring.design.sample import Sample
 from kettenring.design.whitening import Whitening
-from kettenring.errors import Caution, KettenringError, listing
+from kettenring.errors import Caution, KettenringError, in_words
 from kettenring.inference.hypothesis import HypothesisTest, holm, monte_carlo_pvalue, upper_tail
 from kettenring.inference.permutation import permuted
 from kettenring.inference.rao_scott import Correction, correct
@@ -77,10 +77,10 @@ def complete_independence(
         pd.MultiIndex.from_arrays([names[first], names[second]], names=["term", "other"])
     )
     pairs.insert(3, "pvalue_holm", holm(pairs["pvalue"].to_numpy()))
-    null = f"{listing(names)} are mutually independent"
+    null = f"{in_words(names)} are mutually independent"
     if sample.design.given:
-        given = listing(term.name for term in sample.design.given)
-        null = f"{listing(names)} are uncorrelated once {given} is partialled out"
+        given = in_words(term.name for term in sample.design.given)
+        null = f"{in_words(names)} are uncorrelated once {given} is partialled out"
     statistic, df, pvalue = (table[name].iloc[-1].item() for name in ("statistic", "df", "pvalue"))
     return HypothesisTest(statistic, df, pvalue, null, reference, df_denom, pairs)
 

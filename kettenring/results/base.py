@@ -72,7 +72,7 @@ class Result(Estimates, ABC):
             self._description(),
             self._figures(),
             " ".join(method.paragraph for method in methods),
-            sorted({reference for method in methods for reference in method.references}),
+            sorted({each for method in methods for each in method.references}, key=str.casefold),
             [("Call", self._call), *versions()],
         )
         write_document(document, path)
@@ -124,7 +124,13 @@ class Result(Estimates, ABC):
     def _dimensions_table(self) -> Table:
         table = self.dimensions
         footnote = f"Estimate: {self._value_name[0].lower()}{self._value_name[1:]}."
-        footnote += " 95% intervals, corrected for bias." if self._errors.bias.any() else ""
+        bias, errors = self._errors.bias, self._errors.values
+        if np.isfinite(errors).any():
+            footnote += " 95% intervals" + (
+                ", corrected for bias" if np.nan_to_num(bias).any() else ""
+            )
+            is_widened = (np.abs(bias) > self._critical(0.05) * errors).any()
+            footnote += " and widened to reach the estimate." if is_widened else "."
         return Table("dimensions", "Dimensions", table, footnote=footnote)
 
     def _params_table(self, **leading: Any) -> Table:
@@ -149,7 +155,7 @@ class Result(Estimates, ABC):
         return [
             (f"{name} of the categories, with 95% confidence regions.", partial(self.plot, "map")),
             (f"{name} in dimension 1, with 95% intervals.", partial(self.plot, "scores")),
-            (f"{self._value_name} of each dimension.", partial(self.plot, "scree")),
+            (f"{self._value_name}, by dimension.", partial(self.plot, "scree")),
         ]
 
     def _ways_to_leave_out(self) -> dict[str, Callable[[], tuple[np.ndarray, pd.Index]]]:
@@ -193,6 +199,7 @@ class Result(Estimates, ABC):
     ) -> Axes:
         from kettenring.report.plots.maps import category_map
 
+        label = label if len(axes) == 2 else label.replace("ellipses", "intervals")
         return category_map(
             points.iloc[:, list(axes)],
             ellipses=regions,
@@ -227,7 +234,7 @@ class Result(Estimates, ABC):
     def _plot_scree(self, ax: Axes | None) -> Axes:
         from kettenring.report.plots.intervals import scree
 
-        return scree(self.dimensions, ylabel=self._value_name, ax=ax)
+        return scree(self.dimensions, ylabel=self._value_name, interval_label="95% interval", ax=ax)
 
     def _plot_influence(
         self, ax: Axes | None, *, what: str = "object", dim: int = 1, top: int = 20

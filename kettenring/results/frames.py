@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
 from kettenring.errors import KettenringError
-from kettenring.inference.intervals import ellipse_axes, ellipse_radius
+from kettenring.inference.intervals import check_alpha, critical_value, ellipse_axes, ellipse_radius
 
 
 def dim_index(count: int) -> pd.Index:
-    return pd.Index([f"dim{dim + 1}" for dim in range(count)], name="dim")
+    return _dim_names(count).rename("dim")
+
+
+@lru_cache(maxsize=32)
+def _dim_names(count: int) -> pd.Index:
+    return pd.Index([f"dim{dim + 1}" for dim in range(count)])
 
 
 def wide(values: np.ndarray, index: pd.Index) -> pd.DataFrame:
@@ -29,6 +35,7 @@ def long_index(index: pd.MultiIndex, count: int) -> pd.MultiIndex:
         [*index.levels, dim_index(count)],
         [*codes, np.tile(np.arange(count), len(index))],
         names=[*index.names, "dim"],
+        verify_integrity=False,
     )
 
 
@@ -84,9 +91,10 @@ def ellipse_table(
     df: float,
     simultaneous: bool,
 ) -> pd.DataFrame:
-    """Return ellipses for points with two coordinates, or with one and then flat."""
-    ellipse_radius(alpha, df)
-    radius = ellipse_radius(alpha / len(index) if simultaneous else alpha, df)
+    """Return ellipses for points with two coordinates, or for one, intervals as flat ellipses."""
+    check_alpha(alpha)
+    reach = ellipse_radius if centres.shape[1] == 2 else critical_value
+    radius = reach(alpha / len(index) if simultaneous else alpha, df)
     x, y = np.pad(centres, ((0, 0), (0, 2 - centres.shape[1]))).T
     var_x, var_y = np.pad(errors**2, ((0, 0), (0, 2 - errors.shape[1]))).T
     axes = ellipse_axes(var_x, var_y, covariances, radius)

@@ -198,8 +198,8 @@ class IndependenceTests(Result):
         if draws >= 99:
             null = self.test_dimensions(n_resamples=draws).iloc[: len(values)]
             band = null[["null_low", "null_high"]].set_axis(["low", "high"], axis=1)
-        label = "95% range under independence"
-        return scree(table, band=band, ylabel=self._value_name, band_label=label, ax=ax)
+        labels = {"band_label": "95% range under independence", "interval_label": "95% interval"}
+        return scree(table, band=band, ylabel=self._value_name, ax=ax, **labels)
 
     def _plot_spectrum(self, ax: Axes | None) -> Axes:
         from kettenring.report.plots.intervals import spectrum as draw

@@ -78,14 +78,15 @@ class ObjectScores(Result):
         from kettenring.report.plots.maps import object_map
 
         scores, frame = self.scores, self._sample.data("Plotting objects")
-        axes, freq = frames.plane(dims, scores.shape[1]), self._sample.design.request.freq
-        kept = scores.iloc[:, 0].notna().to_numpy()
-        kept = kept if freq is None else kept & (frame[freq] > 0).to_numpy(dtype=bool)
+        axes, request = frames.plane(dims, scores.shape[1]), self._sample.design.request
+        amounts = [name for name in (request.freq, request.weights) if name is not None]
+        mass = frame[amounts].astype(float).prod(axis=1)
+        kept = scores.iloc[:, 0].notna().to_numpy() & (mass.to_numpy() > 0)
         groups = None if color is None else frame[find_column(color, frame.columns, "color=")][kept]
         return object_map(
             scores.iloc[kept, axes],
             groups=groups,
-            weights=None if freq is None else frame[freq][kept],
+            weights=mass[kept] if amounts else None,
             axis_labels=self._axis_labels(axes),
             ax=ax,
         )

@@ -18,7 +18,9 @@ from kettenring._version import __version__
 from kettenring.design.sample import Sample
 from kettenring.design.sampling import Sampling
 from kettenring.design.terms import pair_index
+from kettenring.errors import caller
 from kettenring.inference.delta import Errors
+from kettenring.io.source import Source
 from kettenring.report.summary import Table
 
 DE_LEEUW_1984 = (
@@ -52,8 +54,21 @@ def _literal(value: Any) -> str:
         value = value.tolist()
     if isinstance(value, np.random.Generator):
         return "rng"
-    is_table = isinstance(value, Mapping) or any(hasattr(value, a) for a in ("columns", "shape"))
-    return "data" if is_table else repr(value)
+    if isinstance(value, Source):
+        return _literal(value.name)
+    if (
+        not hasattr(type(value), "shape")
+        and not hasattr(type(value), "columns")
+        and not _is_columns(value)
+    ):
+        return repr(value)
+    frame = caller()[0]  # a table goes by the name that it has where the call was made
+    names = [name for name, each in frame.f_locals.items() if each is value] if frame else []
+    return next((name for name in names if not name.startswith("_")), "data")
+
+
+def _is_columns(value: Any) -> bool:
+    return isinstance(value, Mapping) and any(np.ndim(each) > 0 for each in value.values())
 
 
 def versions() -> list[tuple[str, str]]:
