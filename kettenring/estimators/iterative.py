@@ -10,8 +10,9 @@ import numpy as np
 from kettenring.design.chunk import Chunk
 from kettenring.design.sample import Sample
 from kettenring.design.whitening import Whitening
-from kettenring.errors import Caution
+from kettenring.errors import Caution, KettenringError
 from kettenring.estimators.canonical import Canonical, whiten_replicate, without_lost
+from kettenring.estimators.monotone import cones_of, order_notes
 from kettenring.inference.diagnostics import flat_optimum
 from kettenring.inference.estimator import Replicate
 from kettenring.inference.sandwich import Bread, Linearization
@@ -19,15 +20,20 @@ from kettenring.inference.scores import RowScores
 from kettenring.solvers.ascent import Settings
 from kettenring.solvers.blocks import Blocks
 from kettenring.solvers.criteria import Criterion
+from kettenring.solvers.jacobian import Jacobian
 from kettenring.solvers.signs import first_positive
 from kettenring.solvers.stationary import Stationary
 from kettenring.solvers.successive import most_dimensions, solve_successive, subproblem
 
-_DimensionScores = Callable[[Chunk, np.ndarray, list[np.ndarray]], list[np.ndarray]]
+DimensionScores = Callable[[Chunk, np.ndarray, list[np.ndarray]], list[np.ndarray]]
 
 
 class IterativeCanonical(Canonical):
-    """Optimal scores for a criterion, dimension after dimension."""
+    """Optimal scores for a criterion, dimension after dimension.
+
+    `loadings` (sets x dimensions) weighs the variates in the object scores. It is 1, or -1 for a
+    set that was reversed so that its scores rise.
+    """
 
     ordered_axes = False  # a replicate starts from this solution, and keeps its order
 
@@ -42,32 +48,72 @@ class IterativeCanonical(Canonical):
     ) -> None:
         super().__init__(sample, whitening)
         self.criterion, self.settings = criterion, settings
-        self.log_scale = criterion.log_scale
+        self.log_scale, self.bounds = criterion.log_scale, criterion.bounds(self.blocks.count)
+        self.cones = cones_of(sample.design, whitening)
         self.sign_groups = self.coded.owner if criterion.sign_free else None
         ndim = min(ndim, most_dimensions(whitening.ranks))
+        self.penalty = self._penalty(whitening, sample.chunk)
         weights, self.values, self.records = solve_successive(
-            whitening.whitened, self.blocks, criterion, ndim, settings, rng
+            whitening.whitened,
+            self.blocks,
+            criterion,
+            ndim,
+            settings,
+            rng,
+            self.cones,
+            self.penalty,
         )
         self.weights = weights * first_positive(whitening.expand(weights))
+        self.loadings = np.ones((self.blocks.count, ndim))
+        if (trends := self._trends()).any():
+            first = trends[trends != 0][0]
+            if criterion.sign_free:
+                self.loadings[first * trends < 0, 0] = -1.0
+            self.weights[:, 0] *= first * self.loadings[self.blocks.owner, 0]
         self.params = whitening.expand(self.weights)
 
+    @property
+    def directions(self) -> np.ndarray:
+        return self.params * self.loadings[self.coded.owner]
+
+    @property
+    def order_notes(self) -> list[str]:
+        return order_notes(self.sample.design, self.whitening, self.cones, self.weights[:, 0])
+
     def refit(self, chunk: Chunk) -> Replicate | None:
-        whitening, ndim = whiten_replicate(self.sample, chunk), len(self.values)
+        whitening, ndim = whiten_replicate(self.sample, chunk), self.weights.shape[1]
         if ((whitening.ranks[:, None] > np.arange(ndim)) != self.active).any():
             return None
         settings = replace(self.settings, tol=max(self.settings.tol, 1e-6))
         blocks, start = Blocks(whitening.ranks), whitening.weights_of(self.params)
+        try:
+            cones = cones_of(self.sample.design, whitening) if self.cones else {}
+        except KettenringError:
+            return None
+        penalty = self._penalty(whitening, chunk)
         weights, values, records = solve_successive(
-            whitening.whitened, blocks, self.criterion, ndim, settings, start
+            whitening.whitened, blocks, self.criterion, ndim, settings, start, cones, penalty
         )
         if not all(record.converged for record in records):
             return None
-        return Replicate(without_lost(whitening.expand(weights), whitening), values)
+        params = without_lost(whitening.expand(weights), whitening)
+        return Replicate(params, self._replicate_values(whitening, weights, values))
+
+    def variates(self, chunk: Chunk, dims: list[int]) -> list[np.ndarray]:
+        """Return the sets' variates for a short batch, as sets x rows in each dimension."""
+        if self.whitening.is_categorical:
+            layout = self.whitening.layout
+            columns = chunk.codes[layout.factors] + layout.offsets[:, None]
+            return [self.params[:, dim].take(columns) for dim in dims]
+        columns = self.whitening.columns(chunk)
+        return [(self.coded.member * self.params[:, dim]) @ columns for dim in dims]
 
     def stationary(self, dim: int) -> tuple[Stationary, np.ndarray]:
         """Return a dimension's equations at the solution, and the whitened columns in them."""
-        earlier = self.weights[:, :dim]
-        problem, columns = subproblem(self.whitening.whitened, self.blocks, self.criterion, earlier)
+        whitened, earlier = self.whitening.whitened, self.weights[:, :dim]
+        problem, columns = subproblem(
+            whitened, self.blocks, self.criterion, earlier, self.cones, self.penalty
+        )
         return problem.at(self.weights[columns, dim]), columns
 
     def linearize(self) -> Linearization:
@@ -76,18 +122,19 @@ class IterativeCanonical(Canonical):
         The scores of a dimension are: psi, the row's change of the equations; its change of the
         value; the products of each set's variate with that set's variates so far, for unit
         variance and zero correlation; and `metric_scores`. A dimension depends on the scores of
-        the earlier ones too, through their weights.
+        the earlier ones too, through their weights. Tied levels stay tied.
         """
-        whitening, size, ndim = self.whitening, self.whitening.layout.size, len(self.values)
+        whitening, (size, ndim) = self.whitening, self.params.shape
         basis = whitening.reduce(np.eye(size))
-        functions: list[_DimensionScores] = []
+        functions: list[DimensionScores] = []
         moves: list[np.ndarray] = []  # of the whitened weights
         params, values, notes, optimism = [], [], [], []
         start = 0
         for dim in range(ndim):
             point, columns = self.stationary(dim)
-            if not (self.records[dim].converged and point.is_isolated):
-                notes.append(self._no_errors(dim))
+            kink = self.criterion.kink(point.correlations)
+            if kink or not (self.records[dim].converged and point.is_isolated):
+                notes.append(self._no_errors(dim, kink))
                 break
             sets = point.blocks.count
             psi, first_product = slice(start, start + size), start + size + 1
@@ -134,13 +181,20 @@ class IterativeCanonical(Canonical):
             return result
 
         value_bread = Bread(np.vstack([each.padded(total) for each in values]))
-        return Linearization(self._scores(functions, total), params, value_bread, notes, bias)
+
+        def directions(dim: int) -> Bread:
+            return Bread(params[dim].matrix * self.loadings[self.coded.owner, dim, None])
+
+        scores = self._scores(functions, total)
+        return Linearization(scores, params, value_bread, notes, bias, directions=directions)
 
     def diagnose(self, linear: Linearization, meat: np.ndarray, errors: np.ndarray) -> list[str]:
         flat = flat_optimum(self.whitening, self.active, linear.params, meat)
         return flat + super().diagnose(linear, meat, errors)
 
-    def without_terms(self) -> np.ndarray:
+    def without_terms(self) -> np.ndarray | None:
+        if not self.criterion.exchangeable or self.penalty is not None:
+            return None
         values = np.tile(self.values, (self.blocks.count, 1))
         for dim, active in enumerate(self.active.T):
             correlations = self.stationary(dim)[0].correlations
@@ -149,17 +203,34 @@ class IterativeCanonical(Canonical):
                 values[term, dim] = self.criterion.value(rest)
         return values
 
-    def _no_errors(self, dim: int) -> Caution:
+    def _trends(self) -> np.ndarray:
+        """Return 1 or -1 for each set whose first scores should rise, as they do or not; else 0."""
+        trends = np.zeros(self.blocks.count)
+        for position, cone in self.cones.items():
+            trends[position] = cone.signs(self.weights[self.blocks.slices[position], 0])[0]
+        return trends
+
+    def _penalty(self, whitening: Whitening, chunk: Chunk | None) -> Jacobian | None:
+        return None
+
+    def _replicate_values(
+        self, whitening: Whitening, weights: np.ndarray, values: np.ndarray
+    ) -> np.ndarray:
+        return values
+
+    def _no_errors(self, dim: int, kink: str) -> Caution:
         cause = "did not converge"
-        if self.records[dim].converged:
+        if kink:
+            cause = f"lies where the criterion is not smooth: {kink}"
+        elif self.records[dim].converged:
             cause = "is tied: other scores give the same value, so its axis is not identified"
-        later = " Neither it nor any later one" if dim + 1 < len(self.values) else ""
+        later = " Neither it nor any later one" if dim + 1 < self.params.shape[1] else ""
         outcome = f"{later} has standard errors." if later else " It has no standard errors."
         return Caution(f"Dimension {dim + 1} {cause}.{outcome}")
 
     def _dimension_scores(
         self, dim: int, point: Stationary, couplings: list[np.ndarray]
-    ) -> _DimensionScores:
+    ) -> DimensionScores:
         active = np.flatnonzero(self.active[:, dim])
         owner = np.searchsorted(active, self.coded.owner).clip(max=len(active) - 1)
         cross = self.whitening.covariance @ self.coded.spread(self.params[:, dim])[:, active]
@@ -182,7 +253,7 @@ class IterativeCanonical(Canonical):
 
         return function
 
-    def _scores(self, functions: list[_DimensionScores], size: int) -> RowScores:
+    def _scores(self, functions: list[DimensionScores], size: int) -> RowScores:
         whitening = self.whitening
         readers = [self.coded.member * scores for scores in self.params.T[: len(functions)]]
 

@@ -17,6 +17,12 @@ def solver_settings(algorithm: str, n_starts: int, max_iter: int, tol: float) ->
     return Settings(algorithm, n_starts, max_iter, tol)
 
 
+def not_passive(missing: str) -> str:
+    if missing == "passive":
+        raise KettenringError('missing="passive" is for mca. Use missing="category" or "drop".')
+    return missing
+
+
 def capped(asked: int, found: int) -> list[str]:
     """Note that the data have fewer dimensions than were asked for."""
     if found >= asked:

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kettenring.errors import listing
+from kettenring.errors import in_words, listing
 from kettenring.estimators.canonical import Canonical
 from kettenring.estimators.eigen import EigenCanonical
+from kettenring.estimators.iterative import IterativeCanonical
+from kettenring.estimators.lp import LpCanonical
+from kettenring.estimators.monotone import has_order
 from kettenring.results.provenance import Method
-from kettenring.results.sets import SetsResult
+from kettenring.results.transformations import Transformations
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 KETTENRING_1971 = (
     "Kettenring, J. R. (1971). Canonical analysis of several sets of variables. Biometrika, 58, "
@@ -22,12 +29,13 @@ MEYER_1991 = (
 )
 
 
-class GCCAResult(SetsResult):
+class GCCAResult(Transformations):
     """A generalized canonical correlation analysis.
 
     `params` holds scores with mean 0 and variance 1 in each set, and `dimensions` the criterion.
     The object scores have variance 1. They are the sum of the sets' variates, which for MAXVAR
-    and MINVAR are weighted by the eigenvector of their correlations.
+    and MINVAR are weighted by the eigenvector of their correlations. An ordinal term whose rising
+    scores run against the others is subtracted, and a note says so.
     """
 
     _estimator: Canonical
@@ -41,11 +49,17 @@ class GCCAResult(SetsResult):
         self._set(_value_name=f"Value of {criterion.upper()}")
         if isinstance(estimator, EigenCanonical):
             self._set(_eigen_sense=estimator.sense)
-        super().__init__(estimator, call, [*notes, *_absent_sets(estimator)])
+        super().__init__(estimator, call, [*notes, *_absent_sets(estimator), *_order(estimator)])
 
     @property
     def _has_eigenvalues(self) -> bool:
         return isinstance(self._estimator, EigenCanonical)
+
+    @property
+    def _short_name(self) -> str:
+        estimator = self._estimator
+        power = f", p={estimator.p:g}" if isinstance(estimator, LpCanonical) else ""
+        return self._criterion.upper() + power
 
     def _shares(self) -> dict[str, np.ndarray]:
         if self._has_eigenvalues and self._eigen_sense > 0:
@@ -56,6 +70,10 @@ class GCCAResult(SetsResult):
         call, *others = super()._facts()
         return [call, ("Criterion", f"{self._criterion.upper()}: {self._definition}"), *others]
 
+    def _figures(self) -> list[tuple[str, Callable[[Axes], Any]]]:
+        ordered = has_order(self._sample.design)
+        return super()._figures() + (self._transformation_figures() if ordered else [])
+
     def _method(self) -> Method:
         design = self._sample.design
         later = (
@@ -63,9 +81,11 @@ class GCCAResult(SetsResult):
             if self._has_eigenvalues
             else "In later dimensions, each set's variate is uncorrelated with its earlier ones."
         )
-        given = listing((term.name for term in design.given), 20)
+        if has_order(design):
+            later += " Ordinal and monotone terms keep their order in dimension 1 only."
+        given = in_words((term.name for term in design.given), 20)
         paragraph = (
-            f"We related {listing((term.name for term in design.terms), 20)} by generalized "
+            f"We related {in_words((term.name for term in design.terms), 20)} by generalized "
             f"canonical correlation analysis (Kettenring 1971; Meyer 1991)"
             f"{f', with {given} partialled out' if given else ''}. Each set is scored to give a "
             f"variate of unit variance. The criterion was {self._criterion.upper()}: "
@@ -73,6 +93,23 @@ class GCCAResult(SetsResult):
         )
         title = "Generalized canonical correlation analysis"
         return Method(title, paragraph, (KETTENRING_1971, MEYER_1991))
+
+
+def _order(estimator: Canonical) -> list[str]:
+    if not (isinstance(estimator, IterativeCanonical) and estimator.cones):
+        return []
+    terms, notes = estimator.sample.design.terms, estimator.order_notes
+    if against := listing(terms[j].name for j in np.flatnonzero(estimator.loadings[:, 0] < 0)):
+        notes.append(
+            f"The rising scores of {against} run against dimension 1: high levels go with low "
+            "object scores, so read their side of the map in reverse."
+        )
+    if estimator.params.shape[1] > 1:
+        notes.append(
+            "The order binds dimension 1 only. Later scores are free of it, and each set's variate "
+            "is uncorrelated with its earlier ones."
+        )
+    return notes
 
 
 def _absent_sets(estimator: Canonical) -> list[str]:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from kettenring.solvers.blocks import Blocks
+from kettenring.solvers.cones import Cone
 from kettenring.solvers.criteria import Criterion
+from kettenring.solvers.jacobian import Jacobian
 from kettenring.solvers.stationary import Stationary
 
 ALGORITHMS = ("auto", "cyclic", "simultaneous")
@@ -39,19 +42,47 @@ class Convergence:
 
 @dataclass(frozen=True)
 class Problem:
-    """A criterion on whitened moments. The weights stay orthogonal to the columns of `fixed`."""
+    """A criterion on whitened moments. The weights stay orthogonal to the columns of `fixed`.
+
+    A set that has one of the `cones` keeps monotone scores, and may have no fixed column. Its
+    scores may turn from rising to falling if the problem is `reversible`. A `penalty` is added to
+    the criterion.
+    """
 
     whitened: np.ndarray
     blocks: Blocks
     criterion: Criterion
     fixed: np.ndarray
+    cones: Mapping[int, Cone] = field(default_factory=dict)
+    penalty: Jacobian | None = None
+    reversible: bool = True
 
     def at(self, weights: np.ndarray) -> Stationary:
-        return Stationary(self.whitened, self.blocks, self.criterion, weights, self.fixed)
+        return Stationary(
+            self.whitened,
+            self.blocks,
+            self.criterion,
+            weights,
+            self.fixed,
+            self.cones,
+            self.penalty,
+        )
 
     def feasible(self, weights: np.ndarray) -> np.ndarray:
         """Return the nearest allowed weights, for one vector or a stack of them."""
-        return self.blocks.normalize(weights - (weights @ self.fixed) @ self.fixed.T)
+        return self.unit(weights - (weights @ self.fixed) @ self.fixed.T)
+
+    def unit(self, pulls: np.ndarray, like: np.ndarray | None = None) -> np.ndarray:
+        """Return for each set the unit vector of its cone that goes furthest along its pull.
+
+        The scores keep the directions that they have in the weights `like`, if those are given.
+        """
+        weights = self.blocks.normalize(pulls)
+        for position, cone in self.cones.items():
+            block = self.blocks.slices[position]
+            own = weights[..., block]
+            own[:] = cone.unit(own) if like is None else cone.unit_like(own, like[..., block])
+        return weights
 
     def deflated(self) -> np.ndarray:
         """Return the moments with the fixed directions projected out."""
@@ -66,16 +97,51 @@ def optimize(
 
     All starts are swept together until they settle. Newton's method then finishes each distinct
     one, and any that it cannot finish is swept further. A `warm` start goes to Newton at once.
+
+    Where an order binds, other ties or the other direction may be better once the other sets have
+    adapted to them. Those are tried as new starts, for as long as that gains.
     """
+    point, record = _from_starts(problem, starts, settings, warm)
+    sense, held = problem.criterion.sense, replace(problem, reversible=False)
+    while not warm and len(starts := _neighbours(problem, point)):
+        other, its = _from_starts(held, starts, settings, warm)
+        if sense * (other.value - point.value) <= 1e-9 * abs(point.value):
+            break
+        point, record = other, replace(its, starts=record.starts, starts_at_best=1)
+    return point, record
+
+
+def _neighbours(problem: Problem, point: Stationary) -> np.ndarray:
+    """Reverse each variable that has ties, and move a set that is mostly tied to its edges."""
+    starts = []
+    for position, cone in problem.cones.items() if problem.penalty is None else ():
+        block = problem.blocks.slices[position]
+        own = point.weights[block]
+        pull = point.slope[block] - point.gradient[position, position] * own
+        ties, signs = cone.ties(own), cone.signs(own)
+        reversals = 1 - 2 * np.eye(cone.count)[np.unique(cone.parts[ties])]
+        others = [cone.unit(pull, signs * reversal) for reversal in reversals]
+        if ties.mean() >= 0.5:
+            edges = cone.edges(signs)[:: len(ties) // 6 + 1]
+            others += [*edges, *([] if problem.criterion.sign_free else -edges)]
+        for other in others:
+            starts.append(point.weights.copy())
+            starts[-1][block] = other
+    return np.array(starts)
+
+
+def _from_starts(
+    problem: Problem, starts: np.ndarray, settings: Settings, warm: bool
+) -> tuple[Stationary, Convergence]:
     weights = problem.feasible(starts)
     histories: list[list[float]] = [[] for _ in weights]
     points: dict[int, Stationary] = {}
     pending = list(range(len(weights)))
-    patience, settled = (0 if warm else 20), _SETTLED
+    patience, settled = (int(bool(problem.cones)) if warm else 20), _SETTLED
     while pending:
         budget = settings.max_iter - max(len(histories[start]) for start in pending)
         if patience and budget > 0:
-            climb = _Sweeps(problem, weights[pending])
+            climb = _Sweeps(problem, weights[pending], bold=settled < _SETTLED)
             for values in climb.run(settings.algorithm, min(patience, budget), settled):
                 for start, value in zip(pending, values, strict=True):
                     histories[start].append(float(value))
@@ -117,7 +183,7 @@ def _newton(
             break
         step = point.solve(point.residual)
         for length in (1.0, 0.5, 0.2, 0.05):
-            trial = problem.at(problem.feasible(point.weights + length * step))
+            trial = problem.at(problem.unit(point.weights + length * step, like=point.weights))
             if problem.criterion.sense * (trial.value - point.value) >= -1e-13 * abs(point.value):
                 break
         else:
@@ -131,21 +197,27 @@ class _Sweeps:
     """Majorization steps for a stack of starts.
 
     A step moves the weights of one set (Kettenring 1971), or of all sets at once (Meyer 1991,
-    Theorem 4.2), to the direction in which the other sets pull them. That improves a convex
-    criterion. For any other, a step that gains too little is damped until it gains enough.
+    Theorem 4.2), as far as their cones allow in the direction in which the other sets pull them.
+    These are Theorems 3.6 and 3.4 of de Leeuw, Michailides and Wang (1997), and they improve a
+    convex criterion. For any other, a step that gains too little is damped until it gains enough.
+
+    A set's own variate holds back a simultaneous step, and all but stops a set that the others
+    pull weakly. A `bold` step, for starts that have proved slow, goes half way in every set.
     """
 
-    def __init__(self, problem: Problem, weights: np.ndarray) -> None:
-        self.blocks, self.criterion = problem.blocks, problem.criterion
+    def __init__(self, problem: Problem, weights: np.ndarray, *, bold: bool = False) -> None:
+        self.bold = bold
+        self.problem, self.blocks, self.criterion = problem, problem.blocks, problem.criterion
         self.moments, self.weights = problem.deflated(), weights
         self.cross, self.correlations = self._products(weights)
-        self.values = self.criterion.value(self.correlations)
+        self.values = self._value(self.correlations, weights)
 
     def run(self, algorithm: str, sweeps: int, settled: float) -> list[np.ndarray]:
         """Sweep until no weight moves by more than `settled`; return the values after each."""
         together = algorithm == "simultaneous" or (
             algorithm == "auto" and self.blocks.count > _MANY_SETS
         )
+        together |= self.problem.penalty is not None  # which the correlations do not determine
         history = []
         for _ in range(sweeps):
             before = self.weights.copy()
@@ -158,6 +230,10 @@ class _Sweeps:
             if np.abs(self.weights - before).max() < settled:
                 break
         return history
+
+    def _value(self, correlations: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        values, penalty = self.criterion.value(correlations), self.problem.penalty
+        return values if penalty is None else values + penalty.value(weights)
 
     def _products(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         cross = np.stack([weights[:, b] @ self.moments[b] for b in self.blocks.slices], axis=-1)
@@ -173,9 +249,13 @@ class _Sweeps:
         cross, old = self.cross[:, block], self.weights[:, block]
         pull = _rescaled((cross @ gradient[..., None])[..., 0])
         correlations, damping = self.correlations.copy(), np.full((len(old), 1), 1e-12)
+        cone = self.problem.cones.get(position)
         for _ in range(30):
             new = pull + damping * old
-            new /= np.sqrt((new**2).sum(axis=1, keepdims=True))
+            if cone is None:
+                new /= np.sqrt((new**2).sum(axis=1, keepdims=True))
+            else:
+                new = cone.unit(new) if self.problem.reversible else cone.unit_like(new, old)
             row = (new[:, None] @ cross)[:, 0]
             row[:, position] = 1.0
             correlations[:, position], correlations[:, :, position] = row, row
@@ -192,13 +272,17 @@ class _Sweeps:
         gradient = self.criterion.sense * self.criterion.gradient(self.correlations)
         diagonal = np.arange(self.blocks.count)
         # Meyer's update counts a set's own variate for SUMCOR and SSQCOR, but not for GENVAR.
-        gradient[:, diagonal, diagonal] = np.maximum(gradient[:, diagonal, diagonal], 0.0)
+        gradient[:, diagonal, diagonal] = gradient[:, diagonal, diagonal].clip(0) * (not self.bold)
         slope = (self.cross * gradient[:, self.blocks.owner]).sum(axis=2)
+        if self.problem.penalty is not None:
+            slope += self.criterion.sense * self.problem.penalty.gradient(self.weights) / 2
         pull, damping = _rescaled(slope), np.full((len(slope), 1), 1e-12)
+        if self.bold and self.problem.penalty is None:
+            pull = self.blocks.normalize(slope) + self.weights
         for _ in range(30):
-            new = self.blocks.normalize(pull + damping * self.weights)
+            new = self.problem.unit(pull + damping * self.weights, like=self.weights)
             cross, correlations = self._products(new)
-            values = self.criterion.value(correlations)
+            values = self._value(correlations, new)
             short = self._falls_short(values, (slope * (new - self.weights)).sum(axis=1))
             if not short.any():
                 break

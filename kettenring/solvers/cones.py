@@ -33,6 +33,7 @@ class Cone:
         self.count = int(parts.max()) + 1
         normals = steps @ basis
         self.normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
+        self._trends = self.normals.T @ (parts[:, None] == np.arange(self.count))
         self._ordered = np.flatnonzero(steps.any(axis=0))
 
     def project(self, vectors: np.ndarray, signs: np.ndarray | None = None) -> np.ndarray:
@@ -54,13 +55,20 @@ class Cone:
         lengths = np.sqrt((points**2).sum(axis=1))
         for row in np.flatnonzero(lengths <= 1e-12 * np.abs(stack).max(axis=1)):
             # The pull points out of the cone, and then the least loss is on an edge.
-            edges = self._edges(np.ones(self.count) if signs is None else signs)
+            edges = self.edges(np.ones(self.count) if signs is None else signs)
             points[row], lengths[row] = edges[(edges @ stack[row]).argmax()], 1.0
         return (points / lengths[:, None]).reshape(pulls.shape)
 
+    def unit_like(self, pulls: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return `unit`, with each row kept to the directions of its row of `weights`."""
+        signs, stack = self.signs(np.atleast_2d(weights)), np.atleast_2d(pulls)
+        if self.count == 1:
+            return (signs * self.unit(signs * stack, np.ones(1))).reshape(pulls.shape)
+        return np.array(list(map(self.unit, stack, signs))).reshape(pulls.shape)
+
     def signs(self, weights: np.ndarray) -> np.ndarray:
         """Return 1 for each variable whose scores rise or are level, and -1 if they fall."""
-        return np.where(np.bincount(self.parts, self.normals @ weights) < -_TIE, -1.0, 1.0)
+        return np.where(weights @ self._trends < -_TIE, -1.0, 1.0)
 
     def ties(self, weights: np.ndarray) -> np.ndarray:
         """Mark the steps that are 0 at these weights, which have about unit length."""
@@ -111,7 +119,7 @@ class Cone:
                     best, signs, gained = point, signs * reversal, True
         return best
 
-    def _edges(self, signs: np.ndarray) -> np.ndarray:
+    def edges(self, signs: np.ndarray) -> np.ndarray:
         """Return unit vectors: those with one step that is not 0, and those free of the order."""
         rays, free = self._generators
         return np.vstack([rays * signs[self.parts, None], free])

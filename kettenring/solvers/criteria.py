@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 
 from kettenring.solvers.curvature import Curvature
+
+_MOST_CHANGES = 100
 
 
 class Criterion(ABC):
@@ -21,6 +24,7 @@ class Criterion(ABC):
     sense = 1  # -1 to minimise
     sign_free = True  # whether reversing one variate leaves the value as it is
     log_scale = False  # whether intervals for the value are made for its logarithm
+    exchangeable = True  # whether it treats all variates alike, and is defined for one fewer
 
     @abstractmethod
     def value(self, r: np.ndarray) -> np.ndarray: ...
@@ -31,9 +35,18 @@ class Criterion(ABC):
     @abstractmethod
     def curvature(self, r: np.ndarray) -> Curvature: ...
 
+    def kink(self, r: np.ndarray) -> str:
+        """Return why the function is not twice differentiable at `r`, or nothing if it is."""
+        return ""
+
+    def bounds(self, sets: int) -> tuple[float, float]:
+        return 0.0, np.inf
+
     def bias(self, r: np.ndarray) -> float:
-        """Return n times the bias of the value for fixed normal variates, where that is known."""
-        return 0.0
+        """Return n times the bias of the value for fixed normal variates, to second order."""
+        curvature = self.curvature(r)
+        bend = sum((change * curvature(change)).sum() for change in _sampling_changes(r))
+        return float(bend - (self.gradient(r) * r * (1 - r**2)).sum()) / 2
 
 
 class Sumcor(Criterion):
@@ -89,6 +102,24 @@ class Genvar(Criterion):
 
     def bias(self, r: np.ndarray) -> float:
         return float(-self.value(r) * len(r) * (len(r) - 1) / 2)
+
+
+def _sampling_changes(r: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield changes of R whose outer products add up to n times its normal-theory covariance.
+
+    With many variates, a fixed sample of changes stands in for the whole basis.
+    """
+    size = len(r)
+    values, vectors = np.linalg.eigh(r)
+    root = vectors * np.sqrt(np.maximum(values, 0.0))
+    if size * (size + 1) / 2 <= _MOST_CHANGES:
+        pairs = zip(*np.triu_indices(size), strict=True)
+        halves = (np.outer(root[:, s], root[:, t]) / np.sqrt(1 + (s == t)) for s, t in pairs)
+    else:
+        rng, scale = np.random.default_rng(0), np.sqrt(2 * _MOST_CHANGES)
+        halves = (root @ rng.normal(size=r.shape) @ root.T / scale for _ in range(_MOST_CHANGES))
+    for half in halves:
+        yield half + half.T - r * (half.diagonal() + half.diagonal()[:, None])
 
 
 def regular(r: np.ndarray) -> np.ndarray:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
 
 from kettenring.solvers.blocks import Blocks
+from kettenring.solvers.cones import Cone
 from kettenring.solvers.criteria import Criterion
+from kettenring.solvers.jacobian import Jacobian
 
 
 class Stationary:
@@ -16,7 +19,8 @@ class Stationary:
 
     S is the whitened covariance, G the gradient of the criterion times its sense, and b has a
     block of unit length for each set (de Leeuw, Michailides and Wang 1997, Theorem 3.5). The
-    orthonormal columns F of `fixed` are directions that b must stay orthogonal to.
+    orthonormal columns F of `fixed` are directions that b must stay orthogonal to. The ties that
+    hold a set inside its cone join them, so the equations are those of Karush, Kuhn and Tucker.
     """
 
     def __init__(
@@ -26,22 +30,36 @@ class Stationary:
         criterion: Criterion,
         weights: np.ndarray,
         fixed: np.ndarray,
+        cones: Mapping[int, Cone] | None = None,
+        penalty: Jacobian | None = None,
     ) -> None:
         self.whitened, self.blocks, self.criterion = whitened, blocks, criterion
-        self.weights = weights
+        self.weights, self.penalty = weights, penalty
         spread = blocks.spread(weights)
         self.cross = whitened @ spread
         self.correlations = spread.T @ self.cross
         self.value = float(criterion.value(self.correlations))
         self.gradient = criterion.sense * criterion.gradient(self.correlations)
         self.slope = (self.cross * self.gradient[blocks.owner]).sum(axis=1)
+        if penalty is not None:  # `slope` is half the derivative of the value
+            self.value += float(penalty.value(weights))
+            self.slope += criterion.sense * penalty.gradient(weights) / 2
         self.multipliers = blocks.sums(weights * self.slope)
-        self.normals = np.hstack([spread, fixed])
+        ties = [self._held(position, cone) for position, cone in (cones or {}).items()]
+        self.normals = np.concatenate([spread, fixed, *ties], axis=1)
         self.residual = self.tangent(self.slope)
         pull = np.abs(self.multipliers - self.gradient.diagonal())
         self.scale = max(pull.max(), 1e-6 * np.abs(self.gradient).max(), 1e-300)
         # The angle between each set's weights and the direction in which the others pull them.
         self.error = float((blocks.norms(self.residual) / (pull + 1e-4 * self.scale)).max())
+
+    def _held(self, position: int, cone: Cone) -> np.ndarray:
+        block = self.blocks.slices[position]
+        weights = self.weights[block]
+        own = cone.held(weights, self.slope[block] - self.multipliers[position] * weights)
+        held = np.zeros((len(self.weights), own.shape[1]))
+        held[block] = own
+        return held
 
     def tangent(self, vectors: np.ndarray) -> np.ndarray:
         """Project onto the directions in which the weights are free to move."""
@@ -54,6 +72,8 @@ class Stationary:
         curvature = self.criterion.curvature(self.correlations)
         hessian = self.gradient[owner][:, owner] * self.whitened
         hessian += self.criterion.sense * curvature.hessian(self.cross, owner)
+        if self.penalty is not None:
+            hessian += self.criterion.sense * self.penalty.hessian(self.weights) / 2
         hessian.flat[:: len(owner) + 1] -= self.multipliers[owner]
         return hessian
 

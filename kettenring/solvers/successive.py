@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from kettenring.solvers.ascent import Convergence, Problem, Settings, optimize
 from kettenring.solvers.blocks import Blocks
+from kettenring.solvers.cones import Cone
 from kettenring.solvers.criteria import Criterion, Sumcor
 from kettenring.solvers.eigen import extreme
+from kettenring.solvers.jacobian import Jacobian
 from kettenring.solvers.signs import agreeing
 from kettenring.solvers.stationary import Stationary
 
@@ -20,14 +23,25 @@ def most_dimensions(ranks: np.ndarray) -> int:
 
 
 def subproblem(
-    whitened: np.ndarray, blocks: Blocks, criterion: Criterion, earlier: np.ndarray
+    whitened: np.ndarray,
+    blocks: Blocks,
+    criterion: Criterion,
+    earlier: np.ndarray,
+    cones: Mapping[int, Cone] | None = None,
+    penalty: Jacobian | None = None,
 ) -> tuple[Problem, np.ndarray]:
-    """Return the problem that follows the `earlier` weights, and the columns that it keeps."""
+    """Return the problem that follows the `earlier` weights, and the columns that it keeps.
+
+    Cones bind the first dimension only: two monotone scorings of a variable are correlated.
+    """
+    if not earlier.shape[1]:
+        problem = Problem(whitened, blocks, criterion, earlier, cones or {}, penalty)
+        return problem, np.arange(len(whitened))
     active = blocks.sizes > earlier.shape[1]
     columns = np.flatnonzero(active[blocks.owner])
     if not active.all():
         whitened, blocks = whitened[np.ix_(columns, columns)], Blocks(blocks.sizes[active])
-    fixed = np.hstack([np.empty((len(columns), 0)), *blocks.spread(earlier[columns].T)])
+    fixed = np.concatenate(blocks.spread(earlier[columns].T), axis=1)
     return Problem(whitened, blocks, criterion, fixed), columns
 
 
@@ -38,6 +52,8 @@ def solve_successive(
     ndim: int,
     settings: Settings,
     starts: np.random.Generator | np.ndarray,
+    cones: Mapping[int, Cone] | None = None,
+    penalty: Jacobian | None = None,
 ) -> tuple[np.ndarray, np.ndarray, list[Convergence]]:
     """Return the weights (columns x ndim), the values and the optimiser's records.
 
@@ -46,7 +62,7 @@ def solve_successive(
     weights = np.zeros((len(whitened), ndim))
     values, records = np.zeros(ndim), []
     for dim in range(ndim):
-        problem, columns = subproblem(whitened, blocks, criterion, weights[:, :dim])
+        problem, columns = subproblem(whitened, blocks, criterion, weights[:, :dim], cones, penalty)
         if isinstance(starts, np.ndarray):
             point, record = optimize(problem, starts[None, columns, dim], settings, warm=True)
             weights[columns, dim] = point.weights
@@ -65,6 +81,13 @@ def _starts(problem: Problem, settings: Settings, rng: np.random.Generator) -> n
     """Start from the leading MAXVAR solutions, from the MINVAR one, and then at random."""
     moments = problem.deflated()
     starts = rng.normal(size=(settings.n_starts, len(moments)))
+    if problem.penalty is not None:  # it is infinite on the walls of the cones, so start inside
+        for position, cone in problem.cones.items():
+            steps = np.exp(rng.normal(size=(len(starts), len(cone.steps))) / 2)
+            starts[:, problem.blocks.slices[position]] = (
+                steps @ np.linalg.pinv(cone.steps @ cone.basis).T
+            )
+        return starts
     free = len(moments) - problem.fixed.shape[1]
     informed = list(extreme(moments, min(3, free))[1].T)
     if problem.criterion.sense < 0:
