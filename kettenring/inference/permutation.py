@@ -21,6 +21,14 @@ def permuted(
     sample: Sample, whitening: Whitening, draws: Draws, term: int | None = None
 ) -> Iterator[np.ndarray]:
     """Yield whitened moments with one term permuted against the rest, or with all permuted."""
+    for chunk in shuffled(sample, draws, term):
+        # Each set keeps its own moments, so the whitening still holds.
+        covariance = moments(sample.design.layout, chunk).covariance()
+        yield replace(whitening, covariance=covariance).whitened
+
+
+def shuffled(sample: Sample, draws: Draws, term: int | None = None) -> Iterator[Chunk]:
+    """Yield the rows with one term permuted against the rest, or with all permuted."""
     design, chunk = sample.design, sample.rows("A permutation test")
     if not sample.sampling.is_simple or design.given:
         raise KettenringError(
@@ -32,12 +40,10 @@ def permuted(
     terms = range(1, len(design.terms)) if term is None else [term]
     layouts = [design.layout_of(each, each + 1) for each in terms]
     for _ in draws.progress("Permutations"):
-        shuffled = chunk
+        rows = chunk
         for layout in layouts:
-            shuffled = _shuffle(shuffled, layout, draws.rng)
-        # Each set keeps its own moments, so the whitening still holds.
-        covariance = moments(design.layout, shuffled).covariance()
-        yield replace(whitening, covariance=covariance).whitened
+            rows = _shuffle(rows, layout, draws.rng)
+        yield rows
 
 
 def _shuffle(chunk: Chunk, layout: Layout, rng: np.random.Generator) -> Chunk:

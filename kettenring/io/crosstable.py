@@ -47,7 +47,7 @@ def read_crosstable(path: Any, **options: Any) -> pd.DataFrame:
         raise KettenringError(
             f"{source.name} is not a cross-table: its first column has {fault}. {remedy}"
         )
-    frame = _without_margin(_without_margin(frame, "column", notes).T, "row", notes).T
+    frame = without_margin(without_margin(frame, "column", notes).T, "row", notes).T
     if frame.shape[1] < 2:
         raise KettenringError(
             f"{source.name} has fewer than two columns of counts beside its row labels. {remedy}"
@@ -56,7 +56,7 @@ def read_crosstable(path: Any, **options: Any) -> pd.DataFrame:
     return frame
 
 
-def _without_margin(table: pd.DataFrame, kind: str, notes: list[str]) -> pd.DataFrame:
+def without_margin(table: pd.DataFrame, kind: str, notes: list[str]) -> pd.DataFrame:
     """Drop a first or last column that is named as a total, and is one."""
     for name in dict.fromkeys([*table.columns[-1:], *table.columns[:1]]):
         rest = table.drop(columns=name)

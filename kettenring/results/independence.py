@@ -48,7 +48,7 @@ class IndependenceTests(Result):
         n_resamples, rng
             For permutations. The default seed is fixed.
         """
-        draws = _draws(method, n_resamples, rng)
+        draws = permutation_draws(method, n_resamples, rng)
         return independence.complete_independence(self._sample, self._whitening, draws)
 
     def test_partial_independence(
@@ -60,7 +60,7 @@ class IndependenceTests(Result):
         of `test_independence`.
         """
         check_count("dim", dim)
-        draws = _draws(method, n_resamples, rng)
+        draws = permutation_draws(method, n_resamples, rng)
         table, notes = independence.partial_independence(
             self._sample, self._whitening, dim - 1, draws
         )
@@ -96,7 +96,7 @@ class IndependenceTests(Result):
         """
         check_alpha(alpha)
         draws = Draws(n_resamples, rng)
-        if _draws(method, n_resamples, rng):
+        if permutation_draws(method, n_resamples, rng):
             whitened = permuted(self._sample, self._whitening, draws)
             null = np.array([np.linalg.eigvalsh(each)[::-1] for each in whitened])
         else:
@@ -208,6 +208,6 @@ class IndependenceTests(Result):
         return draw(self._spectrum, curves, xlabel="MAXVAR eigenvalue", ax=ax)
 
 
-def _draws(method: str, n_resamples: int, rng: Any) -> Draws | None:
+def permutation_draws(method: str, n_resamples: int, rng: Any) -> Draws | None:
     check_choice("method", method, ("asymptotic", "permutation"))
     return Draws(n_resamples, rng) if method == "permutation" else None
