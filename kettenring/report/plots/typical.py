@@ -1,0 +1,30 @@
+"""Points in the plane of two axes that are not orthogonal."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from kettenring.report.plots import rows
+from kettenring.report.plots.maps import category_map
+
+
+def oblique_map(projections: pd.DataFrame, cosine: float, *, ax: Axes | None = None) -> Axes:
+    """Draw points from their orthogonal projections on two unit axes, and the axes as lines.
+
+    `projections` has index (group, label) and a column for each axis, named as its group is. The
+    first axis lies flat, and distances on the page are true.
+    """
+    sine, first = np.sqrt(max(1 - cosine**2, 0.0)), projections.columns[0]
+    if projections.shape[1] == 1 or sine < 1e-9:
+        return category_map(projections[[first]], axis_labels=[first], ax=ax)
+    x, along = projections.to_numpy().T
+    points = pd.DataFrame({"x": x, "y": (along - cosine * x) / sine}, projections.index)
+    ax = category_map(points, axis_labels=[f"Along {first.lower()}", "Across it"], ax=ax)
+    styles = rows.term_styles(rows.terms_and_levels(points.index)[0])
+    step = 1e-3 * np.abs(x).max()  # a second point of a line must not widen the map
+    for name, end in zip(projections.columns, [(1.0, 0.0), (cosine, sine)], strict=True):
+        colour = styles[name][0] if name in styles else "grey"
+        ax.axline((0, 0), (step * end[0], step * end[1]), color=colour, linewidth=0.9)
+    return ax
