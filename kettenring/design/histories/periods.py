@@ -58,7 +58,7 @@ def quantile_breaks(
     shares = np.cumsum(mass[changes.person])
     if not len(shares) or not shares[-1]:
         raise KettenringError(
-            'Nobody changes state, so there are no quantiles of the transitions. Use spacing="equal".'
+            'Nobody changes state, so the transitions have no quantiles. Use spacing="equal".'
         )
     targets = shares[-1] * (np.arange(1, count) / count - 1e-12)
     breaks = np.union1d(window, changes.start[np.searchsorted(shares, targets)])

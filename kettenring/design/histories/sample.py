@@ -41,6 +41,12 @@ class Histories:
     varying: frozenset[Hashable]  # columns that are not in `individuals`
 
     @property
+    def unobserved(self) -> int:
+        """The state that stands for unobserved time, or -1 if there is none."""
+        is_state = self.missing == "category" and MISSING in self.states
+        return self.states.index(MISSING) if is_state else -1
+
+    @property
     def individuals(self) -> pd.DataFrame:
         """The columns that are constant within each history, indexed by the individuals."""
         return self.sample.data("Listing individuals").drop(columns=_OBSERVED)
@@ -66,7 +72,7 @@ class Histories:
         spells = spells.take(spells.state >= 0)
         warn(reader.notes)
         missing = "drop" if self.missing == "raise" else self.missing
-        spells = _with_rule(spells, self.breaks, missing, code.get(MISSING, -1))
+        spells = _with_rule(spells, self.breaks, missing, self.unobserved)
         return spells, _constant_columns(reader)[0]
 
 
