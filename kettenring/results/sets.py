@@ -144,7 +144,7 @@ class SetsResult(SupplementaryTerms, IndependenceTests, ObjectScores):
         frame, values = self._sample.frame, self._estimator.values
         chunk = None if frame is None else self._sample.encode(frame)[0]
         errors, objects = stability.variable_sampling(self._whitening, self._ndim, chunk)
-        errors *= values / self._eigenvalues[: len(values)]
+        errors *= values / self._spectrum[: len(values)]
         critical = critical_value(alpha, len(self._terms) - 1)
         table = frames.wald_table(values, errors, critical, frames.dim_index(len(values)))
         if objects is None or chunk is None or frame is None:
