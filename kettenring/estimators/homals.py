@@ -1,0 +1,249 @@
+"""Homogeneity analysis, with rank-one restrictions and sets (Gifi's HOMALS and OVERALS)."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from kettenring.design.chunk import Chunk
+from kettenring.design.formula import WrittenTerm
+from kettenring.design.sample import Sample
+from kettenring.design.terms import Design, Term
+from kettenring.design.whitening import Whitening
+from kettenring.errors import Caution, KettenringError
+from kettenring.estimators.canonical import Canonical, whiten_replicate, whiten_sample, without_lost
+from kettenring.estimators.eigen import gap_scores
+from kettenring.estimators.monotone import cones_of, order_notes
+from kettenring.estimators.unidentified import no_errors
+from kettenring.inference.diagnostics import SEPARATED
+from kettenring.inference.estimator import Replicate
+from kettenring.inference.sandwich import Bread, Linearization
+from kettenring.inference.scores import RowScores
+from kettenring.solvers.ascent import Settings
+from kettenring.solvers.blocks import Blocks
+from kettenring.solvers.eigen import TIE, extreme
+from kettenring.solvers.homogeneity import Homogeneity
+from kettenring.solvers.signs import first_positive
+
+
+class Homals(Canonical):
+    """Quantifications whose sum in each set is as near as may be to common object scores.
+
+    `centroids` holds them for object scores of unit variance (MCA1). With `standard` (MCA2),
+    `params` has them rescaled to a mean variance of 1. `object_scores` has unit variance in both.
+
+    A block that holds a restricted variable is solved variable by variable. `split` is the sample
+    with each such variable as a term of its own, and `weights` refers to its whitening, `parts`.
+    """
+
+    bounds = (0.0, 1.0)
+
+    def __init__(
+        self,
+        sample: Sample,
+        rank_one: Collection[str],
+        ndim: int,
+        settings: Settings,
+        rng: np.random.Generator,
+        *,
+        standard: bool = False,
+    ) -> None:
+        super().__init__(sample, whiten_sample(sample))
+        self.settings, self.standard = settings, standard
+        self.rank_one = frozenset(rank_one)
+        design, self.sets = _split(sample.design, self.rank_one)
+        self.split = replace(sample, design=design)
+        is_split = len(self.sets) > self.blocks.count
+        self.parts = whiten_sample(self.split) if is_split else self.whitening
+        problem = self._problem(self.parts)
+        self.is_restricted = bool(problem.single)
+        most = sum(1 if k in problem.single else rank for k, rank in enumerate(self.parts.ranks))
+        count = min(ndim + 1, len(self.whitening.whitened))
+        values, vectors = extreme(self.whitening.whitened, count, self.blocks)
+        vectors = self.whitening.expand(vectors)
+        for found in range(min(ndim, most, np.count_nonzero(values > TIE)), 0, -1):
+            starts = self._starts(vectors[:, :found] * np.sqrt(values[:found]), rng)
+            weights, self.values, record = problem.solve(starts, settings)
+            if self.values[-1] > 1e-6:  # the restrictions may leave fewer dimensions
+                break
+        if not self.is_restricted:
+            record = replace(record, certified=record.converged)
+        self.records = [record]
+        self.neighbours = self.values
+        if not self.is_restricted:
+            self.neighbours = np.maximum(values[: found + 1], 0.0) / self.blocks.count
+            self.vectors = vectors[:, : found + 1]
+        self.weights = weights * first_positive(self.parts.expand(weights))
+        self.centroids = self.parts.expand(self.weights)
+        self.params = self.centroids * self._scale(self.values)
+
+    @cached_property
+    def nulls(self) -> np.ndarray:
+        return scipy.linalg.block_diag(*self.parts.nulls)
+
+    @property
+    def active(self) -> np.ndarray:
+        return self.discrimination.diagonal(axis1=1, axis2=2) > 1e-18
+
+    @property
+    def discrimination(self) -> np.ndarray:
+        """The covariances of each set's variates, for MCA1: sets x dimensions x dimensions."""
+        covariance, y = self.whitening.covariance, self.centroids
+        return np.array([y[b].T @ covariance[b, b] @ y[b] for b in self.coded.slices])
+
+    def order_notes(self) -> list[str]:
+        problem, scores = self._problem(self.parts), np.zeros(len(self.weights))
+        cones = {k: cone for k, cone in problem.single.items() if cone is not None}
+        for position in cones:
+            scores[problem.variables.slices[position]] = problem.scores(self.weights, position)
+        return order_notes(self.split.design, self.parts, cones, scores)
+
+    def without_terms(self) -> np.ndarray:
+        """Return the mean discrimination of the other sets, with their quantifications kept."""
+        others = [self.centroids * (1 - member[:, None]) for member in self.coded.member]
+        totals = np.array([(y * (self.whitening.covariance @ y)).sum(axis=0) for y in others])
+        own = self.discrimination.diagonal(axis1=1, axis2=2)
+        return totals / np.maximum(own.sum(axis=0) - own, 1e-12) / (self.blocks.count - 1)
+
+    def refit(self, chunk: Chunk) -> Replicate | None:
+        parts, ndim = whiten_replicate(self.split, chunk), len(self.values)
+        if not parts.ranks.all() or parts.ranks.sum() < ndim:
+            return None
+        if self.is_restricted:
+            try:
+                problem = self._problem(parts)
+            except KettenringError:  # an order that these cases cannot identify
+                return None
+            settings = replace(self.settings, tol=max(self.settings.tol, 1e-6))
+            weights, values, record = problem.solve([parts.weights_of(self.centroids)], settings)
+            if not record.converged:
+                return None
+        else:
+            count = min(ndim + 2, len(parts.whitened))
+            values, weights = extreme(parts.whitened, count, Blocks(parts.ranks))
+            weights, values = weights * np.sqrt(np.abs(values)), values / self.blocks.count
+        if (values[:ndim] < TIE).any():
+            return None
+        kept = values >= TIE
+        params = parts.expand(weights[:, kept]) * self._scale(values[kept])
+        return Replicate(without_lost(params, parts), values[kept])
+
+    def linearize(self) -> Linearization:
+        """The scores are those of `Homogeneity.derivatives`, and then `metric_scores`."""
+        (size, ndim), record = self.params.shape, self.records[0]
+        found = None
+        if record.converged:
+            found = self._problem(self.parts).derivatives(self.weights, self.values)
+        if found is None:
+            return no_errors(self, remedy="Try another ndim, or leave out redundant variables.")
+        (moves, growth), nulls = found, self.nulls.shape[1]
+        width, params = growth.shape[1], []
+        for dim, scale in enumerate(self._scale(self.values)):
+            bread = self.parts.expand(moves[:, dim]) * scale
+            if self.standard:
+                bread -= np.outer(self.params[:, dim], growth[dim] / (2 * self.values[dim]))
+            params.append(Bread(np.hstack([bread, np.zeros((size, dim * nulls)), -self.nulls])))
+
+        def bias(meat: np.ndarray) -> np.ndarray:
+            """The gain from fitting the weights, without their change of length."""
+            gains = []
+            for dim, (weights, value) in enumerate(zip(self.weights.T, self.values, strict=True)):
+                stretch = weights @ within @ moves[:, dim] / (value * self.blocks.count)
+                turns = moves[:, dim] - np.outer(weights, stretch)
+                gains.append((turns * meat[dim : self.weights.size : ndim, :width]).sum())
+            return np.array(gains) / self.blocks.count
+
+        within = self._problem(self.parts).within
+        scores = RowScores(self._scores, width + ndim * nulls, size)
+        return Linearization(scores, params, Bread(growth), [], bias, self._gaps(growth))
+
+    def diagnose(self, linear: Linearization, meat: np.ndarray, errors: np.ndarray) -> list[str]:
+        """Warn of scores of rank one that are barely determined, and of a flat optimum."""
+        if not self.is_restricted or not np.isfinite(errors).all():
+            return []
+        lengths = np.sqrt(self.values * self.blocks.count) * self._scale(self.values)
+        moves = np.vstack(
+            [
+                self.whitening.weights_of(bread.padded(len(meat))) / length
+                for bread, length in zip(linear.params, lengths, strict=True)
+            ]
+        )
+        if np.linalg.eigvalsh(Bread(moves).covariance(meat))[-1] < 1 / (2 * SEPARATED) ** 2:
+            return []
+        return [
+            Caution(
+                "Quite different quantifications fit about as well, so the intervals and ellipses "
+                "are unreliable. Compare bootstrap()."
+            )
+        ]
+
+    def _scores(self, chunk: Chunk) -> np.ndarray:
+        columns = self.whitening.columns(chunk)
+        variates = (self.coded.member * self.centroids.T[:, None]) @ columns
+        x = variates.sum(axis=1) / (self.values * self.blocks.count)[:, None]
+        owner = np.repeat(self.sets, self.parts.ranks)
+        psi = self.parts.reduce(columns)[:, None] * (x - variates.transpose(1, 0, 2))[owner]
+        pieces = [psi.reshape(-1, len(chunk)), (x[:, None] * x).reshape(-1, len(chunk))]
+        return np.vstack(pieces + [self.metric_scores(chunk, columns, d) for d in range(len(x))])
+
+    def _gaps(self, growth: np.ndarray) -> RowScores | None:
+        assert self.neighbours is not None
+        if not self.is_restricted:
+            count = self.blocks.count
+            return gap_scores(
+                self.whitening, self.vectors / np.sqrt(count), self.neighbours * count
+            )
+        if len(growth) < 2:
+            return None
+        gaps = np.nan_to_num(np.diff(growth, axis=0))
+        width = gaps.shape[1]
+        return RowScores(lambda chunk: gaps @ self._scores(chunk)[:width], len(gaps), width)
+
+    def _scale(self, values: np.ndarray) -> np.ndarray:
+        return 1 / np.sqrt(values) if self.standard else np.ones(len(values))
+
+    def _problem(self, parts: Whitening) -> Homogeneity:
+        cones = cones_of(self.split.design, parts)
+        single = {
+            position: cones.get(position)
+            for position, term in enumerate(self.split.design.terms)
+            if parts.ranks[position] > 1 and _is_single(term, self.rank_one)
+        }
+        return Homogeneity(parts.whitened, Blocks(parts.ranks), self.sets, single)
+
+    def _starts(self, centroids: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """Start from the solution without restrictions, and with any, then at random."""
+        first = self.parts.weights_of(centroids)
+        yield first
+        for _ in range(self.settings.n_starts - 1 if self.is_restricted else 0):
+            yield rng.normal(size=first.shape)
+
+
+def _is_single(term: Term, rank_one: Collection[str]) -> bool:
+    """Whether a term has a variable that is restricted to rank one."""
+    return any(
+        (part.monotone or part.name in rank_one) and len(part.labels) > 1 + part.is_factor
+        for part in term.parts
+    )
+
+
+def _split(design: Design, rank_one: Collection[str]) -> tuple[Design, np.ndarray]:
+    """Make a term of each variable in a block with restrictions. Also return each term's set."""
+    request, terms, written, sets = design.request, [], [], []
+    for position, (term, source) in enumerate(zip(design.terms, request.terms, strict=False)):
+        pairs = [(term, source)]
+        if _is_single(term, rank_one):
+            pairs = [
+                (Term(part.name, (part,)), WrittenTerm(part.name, (variables,)))
+                for part, variables in zip(term.parts, source.parts, strict=True)
+            ]
+        terms += [pair[0] for pair in pairs]
+        written += [pair[1] for pair in pairs]
+        sets += [position] * len(pairs)
+    rest = slice(request.n_active, None)
+    request = replace(request, terms=(*written, *request.terms[rest]), n_active=len(terms))
+    return Design(request, (*terms, *design.all_terms[rest])), np.array(sets)

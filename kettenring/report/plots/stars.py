@@ -1,0 +1,75 @@
+"""Objects joined to their categories: one variable's stars, or the graph of all variables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba_array
+
+from kettenring.report.plots import rows, style
+
+_MOST_EDGES = 6_000
+
+
+def star_plot(
+    objects: np.ndarray,
+    mass: np.ndarray,
+    members: np.ndarray,
+    centres: pd.DataFrame,
+    *,
+    axis_labels: Sequence[str],
+    title: str = "",
+    note: str = "",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw an edge from each object (rows x 2) to each of its categories.
+
+    `centres` has index (term, level) and two columns. `members` (variables x rows) holds positions
+    in it. With one variable each category has a colour, and with several each variable.
+    """
+    objects, mass, members, thinned = _thin(objects, mass, members)
+    xy = centres.to_numpy(dtype=float)
+    terms, levels = rows.terms_and_levels(centres.index)
+    styles, is_graph = rows.term_styles(terms), len(members) > 1
+    colours = [styles[term][0] for term in terms] if is_graph else style.colours(len(xy))
+    ax = style.map_axes(ax, np.vstack([xy, objects]))
+    ends = members.ravel()
+    edges = np.stack([np.tile(objects, (len(members), 1)), xy[ends]], axis=1)
+    ink = np.tile(np.sqrt(mass / mass.mean()), len(members))
+    shades = to_rgba_array(colours, float(np.clip(9 / np.sqrt(len(ends)), 0.1, 0.6)))[ends]
+    order = np.random.default_rng(0).permutation(len(ends))  # so that no colour lies on top
+    widths = np.clip(0.7 * ink[order], 0.2, 3)
+    ax.add_collection(LineCollection(list(edges[order]), colors=shades[order], linewidths=widths))
+    dots = style.GREY if is_graph else [colours[member] for member in members[0]]
+    ax.scatter(*objects.T, s=np.clip(4 * mass / mass.mean(), 1, 60), c=dots, linewidths=0)
+    handles = []
+    for term, (colour, marker) in styles.items():
+        own = terms == term
+        fill = colour if is_graph else colours
+        look = {"s": 55, "marker": marker, "edgecolors": "black", "linewidths": 0.8, "zorder": 3}
+        handles.append(ax.scatter(*xy[own].T, c=fill, **look))  # type: ignore[arg-type]
+    if is_graph and len(handles) <= style.MOST_LEGEND_ENTRIES:
+        style.add_legend(ax, handles, styles)
+    style.name_axes(ax, *axis_labels, title=title)
+    labels = rows.category_labels(centres.index, True) if is_graph else style.short_labels(levels)
+    style.place_labels(ax, xy, labels, notes=[note, thinned])
+    return ax
+
+
+def _thin(
+    objects: np.ndarray, mass: np.ndarray, members: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
+    """Merge equal objects, or draw a sample by mass if too many differ. Say which was done."""
+    key = pd.util.hash_pandas_object(pd.DataFrame(np.c_[objects.round(9), members.T]), index=False)
+    _, first, group = np.unique(key.to_numpy(), return_index=True, return_inverse=True)
+    mass, most = np.bincount(group, mass), max(_MOST_EDGES // len(members), 100)
+    note = "Heavier dots and lines stand for more objects" if np.ptp(mass) else ""
+    if len(first) > most:
+        drawn = np.random.default_rng(0).choice(len(first), most, p=mass / mass.sum())
+        drawn, mass = np.unique(drawn, return_counts=True)
+        first, note = first[drawn], f"A random sample of {most:,} objects is shown"
+    return objects[first], mass.astype(float), members[:, first], note
