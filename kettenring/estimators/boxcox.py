@@ -8,12 +8,10 @@ from kettenring.design.chunk import Chunk
 from kettenring.design.sample import Sample
 from kettenring.design.whitening import Whitening
 from kettenring.errors import KettenringError
-from kettenring.estimators.iterative import DimensionScores
 from kettenring.estimators.scaling import Scaling
 from kettenring.solvers.ascent import Settings
 from kettenring.solvers.criteria import Criterion
 from kettenring.solvers.jacobian import Jacobian
-from kettenring.solvers.stationary import Stationary
 
 _PURPOSE = "The Box-Cox aspect"
 
@@ -37,21 +35,10 @@ class BoxCox(Scaling):
         slopes = whitening.reduce(self.slopes[:, chunk.position])
         return Jacobian(np.split(slopes, whitening.bounds[1:-1]), chunk.masses / chunk.masses.sum())
 
-    def _dimension_scores(
-        self, dim: int, point: Stationary, couplings: list[np.ndarray]
-    ) -> DimensionScores:
-        """Add each row's own term of the Jacobian, and half its derivative."""
-        correlational = super()._dimension_scores(dim, point, couplings)
-        reader = self.coded.member * self.params[:, 0]
-
-        def function(chunk: Chunk, columns: np.ndarray, variates: list[np.ndarray]) -> list:
-            psi, value, *others = correlational(chunk, columns, variates)
-            slopes = self.slopes[:, chunk.position]
-            rates = reader @ slopes
-            psi += slopes / rates[self.coded.owner]
-            return [psi, value + 2 * np.log(np.abs(rates)).sum(axis=0), *others]
-
-        return function
+    def _penalty_scores(self, chunk: Chunk) -> tuple[np.ndarray, np.ndarray]:
+        slopes = self.slopes[:, chunk.position]
+        rates = self.coded.sums(self.params * slopes)
+        return -2 * np.log(np.abs(rates)).sum(axis=0), -2 * slopes / rates[self.coded.owner]
 
 
 def _slopes(sample: Sample) -> np.ndarray:

@@ -4,28 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+import scipy.linalg
 
 from kettenring.design.chunk import Chunk
 from kettenring.design.sample import Sample
 from kettenring.design.whitening import Whitening
-from kettenring.errors import Caution, KettenringError
+from kettenring.errors import Caution, KettenringError, listing
 from kettenring.estimators.canonical import Canonical, whiten_replicate, without_lost
 from kettenring.estimators.monotone import cones_of, order_notes
-from kettenring.inference.diagnostics import flat_optimum
+from kettenring.estimators.set_maps import Batch, SetMaps
+from kettenring.inference.diagnostics import WOBBLE, flat_optimum
 from kettenring.inference.estimator import Replicate
 from kettenring.inference.sandwich import Bread, Linearization
 from kettenring.inference.scores import RowScores
 from kettenring.solvers.ascent import Settings
 from kettenring.solvers.blocks import Blocks
+from kettenring.solvers.chord import follow
 from kettenring.solvers.criteria import Criterion
 from kettenring.solvers.jacobian import Jacobian
 from kettenring.solvers.signs import first_positive
 from kettenring.solvers.stationary import Stationary
 from kettenring.solvers.successive import most_dimensions, solve_successive, subproblem
 
-DimensionScores = Callable[[Chunk, np.ndarray, list[np.ndarray]], list[np.ndarray]]
+DimensionScores = Callable[[Batch, list[np.ndarray]], list[np.ndarray]]
+_REPLICATE_TOL = 1e-6
 
 
 class IterativeCanonical(Canonical):
@@ -81,32 +86,16 @@ class IterativeCanonical(Canonical):
         return order_notes(self.sample.design, self.whitening, self.cones, self.weights[:, 0])
 
     def refit(self, chunk: Chunk) -> Replicate | None:
-        whitening, ndim = whiten_replicate(self.sample, chunk), self.weights.shape[1]
-        if ((whitening.ranks[:, None] > np.arange(ndim)) != self.active).any():
+        whitening = whiten_replicate(self.sample, chunk)
+        solution = self._follow(whitening) or self._solve_again(whitening, chunk)
+        if solution is None:
             return None
-        settings = replace(self.settings, tol=max(self.settings.tol, 1e-6))
-        blocks, start = Blocks(whitening.ranks), whitening.weights_of(self.params)
-        try:
-            cones = cones_of(self.sample.design, whitening) if self.cones else {}
-        except KettenringError:
-            return None
-        penalty = self._penalty(whitening, chunk)
-        weights, values, records = solve_successive(
-            whitening.whitened, blocks, self.criterion, ndim, settings, start, cones, penalty
-        )
-        if not all(record.converged for record in records):
-            return None
-        params = without_lost(whitening.expand(weights), whitening)
-        return Replicate(params, self._replicate_values(whitening, weights, values))
+        params = without_lost(whitening.expand(solution[0]), whitening)
+        return Replicate(params, self._replicate_values(whitening, *solution))
 
-    def variates(self, chunk: Chunk, dims: list[int]) -> list[np.ndarray]:
-        """Return the sets' variates for a short batch, as sets x rows in each dimension."""
-        if self.whitening.is_categorical:
-            layout = self.whitening.layout
-            columns = chunk.codes[layout.factors] + layout.offsets[:, None]
-            return [self.params[:, dim].take(columns) for dim in dims]
-        columns = self.whitening.columns(chunk)
-        return [(self.coded.member * self.params[:, dim]) @ columns for dim in dims]
+    def reader(self, dim: int) -> SetMaps:
+        """Return the maps from a row to the sets' variates in a dimension."""
+        return SetMaps(self.whitening, [self.params[None, b, dim] for b in self.coded.slices])
 
     def stationary(self, dim: int) -> tuple[Stationary, np.ndarray]:
         """Return a dimension's equations at the solution, and the whitened columns in them."""
@@ -119,13 +108,13 @@ class IterativeCanonical(Canonical):
     def linearize(self) -> Linearization:
         """Apply the implicit function theorem to the stationary equations of each dimension.
 
-        The scores of a dimension are: psi, the row's change of the equations; its change of the
+        The scores of a dimension are: psi, the row's change of the equations, along the
+        `_tangents`; its change of the
         value; the products of each set's variate with that set's variates so far, for unit
         variance and zero correlation; and `metric_scores`. A dimension depends on the scores of
         the earlier ones too, through their weights. Tied levels stay tied.
         """
         whitening, (size, ndim) = self.whitening, self.params.shape
-        basis = whitening.reduce(np.eye(size))
         functions: list[DimensionScores] = []
         moves: list[np.ndarray] = []  # of the whitened weights
         params, values, notes, optimism = [], [], [], []
@@ -136,11 +125,13 @@ class IterativeCanonical(Canonical):
             if kink or not (self.records[dim].converged and point.is_isolated):
                 notes.append(self._no_errors(dim, kink))
                 break
-            sets = point.blocks.count
-            psi, first_product = slice(start, start + size), start + size + 1
+            sets, tangents = point.blocks.count, self._tangents(dim)
+            basis = scipy.linalg.block_diag(*tangents)
+            psi = slice(start, start + basis.shape[1])
+            first_product = psi.stop + 1
             stop = first_product + (dim + 1) * sets + self.nulls.shape[1]
             forces = np.zeros((len(columns), stop))
-            forces[:, psi] = basis[columns]
+            forces[:, psi] = basis
             forced = np.zeros_like(forces)  # the move that the constraints demand
             couplings = []
             for other in range(dim + 1):
@@ -155,7 +146,7 @@ class IterativeCanonical(Canonical):
                     forces -= couplings[other][point.blocks.owner, None] * earlier
                 forced -= point.blocks.spread(weights) @ products
             free = point.solve(forces + point.hessian @ forced)
-            move = np.zeros((len(basis), stop))
+            move = np.zeros((len(self.weights), stop))
             move[columns] = forced + free
             moves.append(move)
             bread = whitening.expand(move)
@@ -164,8 +155,8 @@ class IterativeCanonical(Canonical):
             value = 2 * point.slope @ forced
             value[psi.stop] += 1.0
             values.append(Bread(self.criterion.sense * value[None]))
-            optimism.append((psi, basis[columns].T @ free, point.correlations))
-            functions.append(self._dimension_scores(dim, point, couplings))
+            optimism.append((psi, basis.T @ free, point.correlations))
+            functions.append(self._dimension_scores(dim, point, couplings, tangents))
             start = stop
         total, missing = max(start, 1), ndim - len(params)
         params += [Bread(np.full((size, 1), np.nan))] * missing
@@ -190,7 +181,7 @@ class IterativeCanonical(Canonical):
 
     def diagnose(self, linear: Linearization, meat: np.ndarray, errors: np.ndarray) -> list[str]:
         flat = flat_optimum(self.whitening, self.active, linear.params, meat)
-        return flat + super().diagnose(linear, meat, errors)
+        return flat + self._doubtful_ties(errors, meat) + super().diagnose(linear, meat, errors)
 
     def without_terms(self) -> np.ndarray | None:
         if not self.criterion.exchangeable or self.penalty is not None:
@@ -213,6 +204,71 @@ class IterativeCanonical(Canonical):
     def _penalty(self, whitening: Whitening, chunk: Chunk | None) -> Jacobian | None:
         return None
 
+    def _penalty_scores(self, chunk: Chunk) -> tuple[np.ndarray, np.ndarray] | None:
+        """Return each row's term of the penalty, and its derivative by the scores."""
+        return None
+
+    @cached_property
+    def _inverse_hessians(self) -> list[np.ndarray] | None:
+        """For each dimension, the move of the scores for a pull on the coded columns."""
+        inverses = []
+        for dim in range(self.weights.shape[1]):
+            point, columns = self.stationary(dim)
+            if self.cones or self.penalty is not None or not point.is_isolated:
+                return None
+            basis = self.whitening.expand(np.eye(len(self.weights))[:, columns])
+            inverses.append(self.criterion.sense * basis @ point.solve(basis.T))
+        return inverses
+
+    def _follow(self, whitening: Whitening) -> tuple[np.ndarray, np.ndarray] | None:
+        """Solve a replicate cheaply, if it is near enough to the fit."""
+        if self._inverse_hessians is None or (whitening.ranks != self.blocks.sizes).any():
+            return None
+        carry = np.zeros(self.weights.shape[:1] + self.params.shape[:1])  # from scores to weights
+        for basis, own, coded in zip(
+            whitening.bases, self.blocks.slices, self.coded.slices, strict=True
+        ):
+            carry[own, coded] = basis.T @ whitening.covariance[coded, coded]
+        inverses = [carry @ each @ carry.T for each in self._inverse_hessians]
+        start, tol = carry @ self.params, 10 * max(self.settings.tol, _REPLICATE_TOL)
+        return follow(whitening.whitened, self.blocks, self.criterion, start, inverses, tol)
+
+    def _solve_again(
+        self, whitening: Whitening, chunk: Chunk
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        ndim = self.weights.shape[1]
+        if ((whitening.ranks[:, None] > np.arange(ndim)) != self.active).any():
+            return None
+        settings = replace(self.settings, tol=max(self.settings.tol, _REPLICATE_TOL))
+        blocks, start = Blocks(whitening.ranks), whitening.weights_of(self.params)
+        try:
+            cones = cones_of(self.sample.design, whitening) if self.cones else {}
+        except KettenringError:
+            return None
+        penalty = self._penalty(whitening, chunk)
+        weights, values, records = solve_successive(
+            whitening.whitened, blocks, self.criterion, ndim, settings, start, cones, penalty
+        )
+        return (weights, values) if all(record.converged for record in records) else None
+
+    def _doubtful_ties(self, errors: np.ndarray, meat: np.ndarray) -> list[str]:
+        """Warn where the noise in a set's pull is large beside the pull, which ties would hide."""
+        if not self.cones or np.isnan(errors[:, 0]).any():
+            return []
+        point, free = self.stationary(0)[0], Blocks(self.blocks.sizes - 1)
+        noise = free.sums(meat.diagonal()[: len(free.owner)])
+        weak = noise > WOBBLE * (point.multipliers - point.gradient.diagonal()) ** 2
+        names = listing(
+            self.sample.design.terms[term].name
+            for term, cone in self.cones.items()
+            if weak[term] and cone.ties(point.weights[self.blocks.slices[term]]).any()
+        )
+        message = (
+            f"The data barely determine which levels of {names} are tied, so errors that are "
+            "conditional on the ties are too small. Use bootstrap()."
+        )
+        return [Caution(message)] if names else []
+
     def _replicate_values(
         self, whitening: Whitening, weights: np.ndarray, values: np.ndarray
     ) -> np.ndarray:
@@ -228,39 +284,55 @@ class IterativeCanonical(Canonical):
         outcome = f"{later} has standard errors." if later else " It has no standard errors."
         return Caution(f"Dimension {dim + 1} {cause}.{outcome}")
 
-    def _dimension_scores(
-        self, dim: int, point: Stationary, couplings: list[np.ndarray]
-    ) -> DimensionScores:
-        active = np.flatnonzero(self.active[:, dim])
-        owner = np.searchsorted(active, self.coded.owner).clip(max=len(active) - 1)
-        cross = self.whitening.covariance @ self.coded.spread(self.params[:, dim])[:, active]
-        cross *= self.criterion.sense
-        curvature = self.criterion.curvature(point.correlations)
+    def _tangents(self, dim: int) -> list[np.ndarray]:
+        """Return for each active set a basis orthogonal to its weights so far."""
+        blocks = [block for block in self.blocks.slices if block.stop - block.start > dim]
+        bases = (np.linalg.qr(self.weights[block, : dim + 1], "complete")[0] for block in blocks)
+        return [basis[:, dim + 1 :] for basis in bases]
 
-        def function(chunk: Chunk, columns: np.ndarray, variates: list[np.ndarray]) -> list:
-            so_far = [each[active] for each in variates[: dim + 1]]
+    def _dimension_scores(
+        self, dim: int, point: Stationary, couplings: list[np.ndarray], tangents: list[np.ndarray]
+    ) -> DimensionScores:
+        whitening, sense = self.whitening, self.criterion.sense
+        active = np.flatnonzero(self.active[:, dim])
+        owner = np.repeat(np.arange(len(active)), [each.shape[1] for each in tangents])
+        maps = [np.empty((0, block.stop - block.start)) for block in self.coded.slices]
+        for term, tangent in zip(active, tangents, strict=True):
+            maps[term] = (whitening.bases[term] @ tangent).T
+        along = SetMaps(whitening, maps)
+        cross = whitening.covariance @ self.coded.spread(self.params[:, dim])[:, active]
+        cross = sense * along.times(cross)
+        curvature = self.criterion.curvature(point.correlations)
+        sets = slice(None) if len(active) == self.blocks.count else active
+
+        def function(batch: Batch, variates: list[np.ndarray]) -> list[np.ndarray]:
+            so_far = [each[sets] for each in variates[: dim + 1]]
             own = so_far[-1]
             pull = point.gradient @ own
-            value = (pull * own).sum(axis=0, keepdims=True)
+            value = np.einsum("jn,jn->n", pull, own)[None]
             for coupling, other in zip(couplings, so_far, strict=True):
                 pull -= coupling[:, None] * other
-            psi = pull[owner]
-            psi *= columns
-            if (bent := curvature.rows(own, cross, owner)) is not None:
-                psi += bent
-            products = [own * other for other in so_far]
-            return [psi, value, *products, self.metric_scores(chunk, columns, dim)]
+            psi = along.of(batch)
+            psi *= pull[owner]
+            curvature.add_rows(psi, own, cross, owner)
+            if (penalty := self._penalty_scores(batch.chunk)) is not None:
+                value += sense * penalty[0]
+                psi += sense * along.times(penalty[1]) / 2
+            metric = variates[dim]
+            if not whitening.is_categorical:
+                metric = self.metric_scores(batch.chunk, batch.columns, dim)
+            return [psi, value, *(own * other for other in so_far), metric]
 
         return function
 
     def _scores(self, functions: list[DimensionScores], size: int) -> RowScores:
-        whitening = self.whitening
-        readers = [self.coded.member * scores for scores in self.params.T[: len(functions)]]
+        readers = [self.reader(dim) for dim in range(len(functions))]
 
         def function(chunk: Chunk) -> np.ndarray:
-            columns = whitening.columns(chunk)
-            variates = [reader @ columns for reader in readers]
-            pieces = [piece for each in functions for piece in each(chunk, columns, variates)]
+            batch = Batch(self.whitening, chunk)
+            variates = [reader.of(batch) for reader in readers]
+            pieces = [piece for each in functions for piece in each(batch, variates)]
             return np.vstack(pieces or [np.zeros(len(chunk))])
 
-        return RowScores(function, size, whitening.layout.size)
+        # The work on a row is several times its scores, and a short batch keeps it in the cache.
+        return RowScores(function, size, 3 * max(size, self.whitening.layout.size))

@@ -8,6 +8,7 @@ import numpy as np
 
 from kettenring.design.chunk import Chunk
 from kettenring.estimators.iterative import IterativeCanonical
+from kettenring.estimators.set_maps import Batch
 from kettenring.inference.derived import Derived
 from kettenring.inference.sandwich import Bread, Linearization
 from kettenring.inference.scores import RowScores
@@ -48,14 +49,15 @@ def moved_products(
     Return row scores that extend those of `linear`, and for each probe a sets x scores matrix.
     """
     whitening, coded = estimator.whitening, estimator.coded
-    readers = {dim: coded.member * estimator.params[:, dim] for dim, _ in probes}
+    readers = {dim: estimator.reader(dim) for dim in {dim for dim, _ in probes}}
 
     def function(chunk: Chunk) -> np.ndarray:
-        variates = dict(zip(readers, estimator.variates(chunk, list(readers)), strict=True))
+        batch = Batch(whitening, chunk)
+        variates = {dim: reader.of(batch) for dim, reader in readers.items()}
         return np.vstack([variates[dim] * (vector @ variates[dim]) for dim, vector in probes])
 
     added, moves = coded.count * len(probes), []
-    crosses = {dim: reader @ whitening.covariance for dim, reader in readers.items()}
+    crosses = {dim: reader.times(whitening.covariance) for dim, reader in readers.items()}
     for number, (dim, vector) in enumerate(probes):
         chain = crosses[dim] * vector[coded.owner] + coded.member * (vector @ crosses[dim])
         direct = np.eye(coded.count, added, k=number * coded.count)

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import lapack
 
 from kettenring.solvers.curvature import Curvature
 
@@ -94,11 +96,13 @@ class Genvar(Criterion):
         return np.maximum(np.linalg.det(r), 0.0)
 
     def gradient(self, r: np.ndarray) -> np.ndarray:
-        return np.linalg.det(regular(r))[..., None, None] * np.linalg.inv(regular(r))
+        determinant, inverse = _invert(regular(r))
+        return determinant * inverse
 
     def curvature(self, r: np.ndarray) -> Curvature:
-        inverse, gradient = np.linalg.inv(regular(r)), self.gradient(r)
-        return Curvature(pairs=[(inverse, -gradient / 2)], outer=(inverse[None], gradient[None]))
+        determinant, inverse = _invert(regular(r))
+        outer = inverse[None], determinant * inverse[None]
+        return Curvature(square=(-float(determinant), inverse), outer=outer)
 
     def bias(self, r: np.ndarray) -> float:
         return float(-self.value(r) * len(r) * (len(r) - 1) / 2)
@@ -124,7 +128,21 @@ def _sampling_changes(r: np.ndarray) -> Iterator[np.ndarray]:
 
 def regular(r: np.ndarray) -> np.ndarray:
     """Add a ridge far below the data's precision, so that perfectly related sets invert."""
-    return r + 1e-13 * np.eye(r.shape[-1])
+    return r + _ridge(r.shape[-1])
+
+
+@lru_cache(maxsize=8)
+def _ridge(size: int) -> np.ndarray:
+    return 1e-13 * np.eye(size)
+
+
+def _invert(r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the determinant, ready to broadcast, and the inverse."""
+    if r.ndim > 2:
+        return np.linalg.det(r)[..., None, None], np.linalg.inv(r)
+    # For one small matrix, numpy's checks cost several times the arithmetic.
+    factor, pivots, _ = lapack.dgetrf(r)
+    return abs(factor.diagonal().prod()), lapack.dgetri(factor, pivots)[0]
 
 
 ITERATIVE: dict[str, Criterion] = {each.name: each for each in (Sumcor(), Ssqcor(), Genvar())}

@@ -12,9 +12,10 @@ import numpy as np
 class Curvature:
     """How the gradient G changes with a symmetric change D of the correlations::
 
-        dG = entrywise * D + sum(P D Q + Q D P for P, Q in pairs) + sum_t <E_t, D> F_t
+        dG = entrywise * D + sum(P D Q + Q D P for P, Q in pairs) + c S D S + sum_t <E_t, D> F_t
 
-    where ``outer = (E, F)`` holds two stacks. All matrices are symmetric and m x m.
+    where ``square = (c, S)``, and ``outer = (E, F)`` holds two stacks.
+    All matrices are symmetric and m x m.
 
     Below, `cross` (columns x m) holds the covariances of coded or whitened columns with the m
     variates, and `owner` the set of each column.
@@ -23,11 +24,20 @@ class Curvature:
     entrywise: np.ndarray | None = None
     pairs: Sequence[tuple[np.ndarray, np.ndarray]] = ()
     outer: tuple[np.ndarray, np.ndarray] | None = None
+    square: tuple[float, np.ndarray] | None = None
+
+    @property
+    def products(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The pairs (P, Q) whose products P D Q make up `pairs` and `square`."""
+        products = [*self.pairs, *((right, left) for left, right in self.pairs)]
+        if self.square is not None:
+            products.append((self.square[0] * self.square[1], self.square[1]))
+        return products
 
     def __call__(self, change: np.ndarray) -> np.ndarray:
         result = np.zeros_like(change) if self.entrywise is None else self.entrywise * change
-        for left, right in self.pairs:
-            result = result + left @ change @ right + right @ change @ left
+        for left, right in self.products:
+            result = result + left @ change @ right
         if self.outer is not None:
             result = result + np.tensordot(np.tensordot(self.outer[0], change), self.outer[1], 1)
         return result
@@ -39,37 +49,32 @@ class Curvature:
         and e the unit vector of its set.
         """
         result = np.zeros((len(owner), len(owner)))
-        grid = np.ix_(owner, owner)
+        grid = owner[:, None], owner
         if self.entrywise is not None:
             result += (owner[:, None] == owner) * ((cross * self.entrywise[owner]) @ cross.T)
             result += self.entrywise[grid] * cross[:, owner] * cross[:, owner].T
-        for left, right in self.pairs:
+        for left, right in self.products:
             by_left, by_right = cross @ left, cross @ right
-            mixed = by_left[:, owner] * by_right[:, owner].T
-            result += left[grid] * (by_right @ cross.T) + right[grid] * (by_left @ cross.T)
-            result += mixed + mixed.T
+            result += left[grid] * (by_right @ cross.T)
+            result += by_left[:, owner].T * by_right[:, owner]
         if self.outer is not None:
             probes, responses = (_contract(stack, cross, owner) for stack in self.outer)
             result += 2 * responses @ probes.T
         return result
 
-    def rows(self, variates: np.ndarray, cross: np.ndarray, owner: np.ndarray) -> np.ndarray | None:
-        """Return ``sum_l dG[owner[k], l] cross[k, l]`` with D = uu', for each column u."""
-        terms = []
+    def add_rows(
+        self, out: np.ndarray, variates: np.ndarray, cross: np.ndarray, owner: np.ndarray
+    ) -> None:
+        """Add ``sum_l dG[owner[k], l] cross[k, l]`` with D = uu' to `out`, for each column u."""
         if self.entrywise is not None:
-            terms.append((variates, (cross * self.entrywise[owner]) @ variates))
-        for left, right in self.pairs:
-            terms.append((left @ variates, (cross @ right) @ variates))
-            terms.append((right @ variates, (cross @ left) @ variates))
-        result = None
-        for by_set, by_column in terms:
-            by_column *= by_set[owner]
-            result = by_column if result is None else np.add(result, by_column, out=result)
+            out += variates[owner] * ((cross * self.entrywise[owner]) @ variates)
+        for left, right in self.products:
+            term = (cross @ right) @ variates
+            term *= (left @ variates)[owner]
+            out += term
         if self.outer is not None:
             probes = np.array([((probe @ variates) * variates).sum(0) for probe in self.outer[0]])
-            moved = _contract(self.outer[1], cross, owner) @ probes
-            result = moved if result is None else np.add(result, moved, out=result)
-        return result
+            out += _contract(self.outer[1], cross, owner) @ probes
 
 
 def _contract(stack: np.ndarray, cross: np.ndarray, owner: np.ndarray) -> np.ndarray:

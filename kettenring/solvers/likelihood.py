@@ -25,8 +25,7 @@ class Likelihood(Criterion):
         return np.linalg.inv(regular(r))
 
     def curvature(self, r: np.ndarray) -> Curvature:
-        inverse = self.gradient(r)
-        return Curvature(pairs=[(inverse, -inverse / 2)])
+        return Curvature(square=(-1.0, self.gradient(r)))
 
     def bounds(self, sets: int) -> tuple[float, float]:
         return -np.inf, np.inf

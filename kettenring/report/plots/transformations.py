@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -105,7 +106,7 @@ def _label_levels(ax: Axes, levels: np.ndarray, room: int) -> None:
     ticks = np.arange(0, len(levels), math.ceil(len(levels) / min(_MOST_TICKS, room // 3)))
     labels = style.short_labels(levels[ticks], 10)
     slanted = (max(map(display_width, labels)) + 1) * len(labels) > 1.3 * room
-    font = style.literal() | {"fontsize": 8}
+    font: dict[str, Any] = style.literal() | {"fontsize": 8}
     if slanted:
         font |= {"fontsize": 7, "rotation": 35, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(ticks, labels, **font)
