@@ -8,7 +8,8 @@ import pandas as pd
 
 from kettenring.inference.sandwich import mean_scores
 
-REFERENCE = Path(__file__).parent / "reference"
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "tests" / "reference"
 CRITERIA = ["maxvar", "sumcor", "ssqcor", "genvar", "minvar"]
 SUICIDE = "count ~ gender + age + method"
 

@@ -6,7 +6,7 @@ import pytest
 from statsmodels.multivariate.cancorr import CanCorr
 
 from kettenring import datasets, gcca
-from tests.support import CRITERIA, SUICIDE, aligned, reference, survey
+from tests.support import CRITERIA, ROOT, SUICIDE, aligned, reference, survey
 
 CELLS = datasets.suicide(counts=True)
 # From a separate solver, with numerical derivatives: (value, error) of each dimension.
@@ -20,7 +20,7 @@ VALUES = {
 
 
 def test_maxvar_reproduces_meyers_table():
-    printed = reference("meyer_table1.csv")[["maxvar_1", "maxvar_2"]]
+    printed = pd.read_csv(ROOT / "data" / "meyer_table1.csv")[["maxvar_1", "maxvar_2"]]
     assert printed.size == 56
     assert np.abs(aligned(gcca(SUICIDE, CELLS).params, printed) - printed).max(axis=None) < 0.0007
 
