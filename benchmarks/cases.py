@@ -1,0 +1,202 @@
+"""What is timed: each case names its data and its work."""
+
+from __future__ import annotations
+
+import subprocess
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import kettenring
+from benchmarks import data, histories
+
+MILLION = 1_000_000
+
+
+@dataclass(frozen=True)
+class Case:
+    """`work(make())` returns numbers, which must equal those of the `peer` case if there is one."""
+
+    data: str
+    name: str
+    make: Callable[[], Any]
+    work: Callable[[Any], Any]
+    peer: str | None = None
+    repeats: int = 3
+    same_result: bool = True  # False where the peer is only a yardstick of time
+
+
+def _inertias(fit: Any) -> np.ndarray:
+    """The principal inertias, from the coordinates alone, so that no error is computed."""
+    return fit.masses.to_numpy() @ fit.params.to_numpy() ** 2
+
+
+def mca_params(table: Any) -> np.ndarray:
+    return _inertias(kettenring.mca(table))
+
+
+def mca_summary(table: Any) -> np.ndarray:
+    fit = kettenring.mca(table)
+    str(fit.summary())
+    return _inertias(fit)
+
+
+def gcca_summary(criterion: str, table: pd.DataFrame) -> None:
+    str(kettenring.gcca("~ .", table, criterion).summary())
+
+
+def bootstrap(criterion: str, table: pd.DataFrame) -> None:
+    fit = kettenring.mca(table) if criterion == "mca" else kettenring.gcca("~ .", table, criterion)
+    fit.bootstrap(999).bse.to_numpy()
+
+
+def prince(table: pd.DataFrame) -> np.ndarray:
+    from prince import MCA
+
+    return MCA(n_components=2, n_iter=10, random_state=0).fit(table).eigenvalues_
+
+
+def _sets(table: pd.DataFrame) -> list[list[str]]:
+    return [list(table.columns[start::4]) for start in range(4)]
+
+
+def numeric_sets(table: pd.DataFrame, *, errors: bool = False) -> np.ndarray:
+    formula = " + ".join(
+        f"block({', '.join(names)}, name='s{k}')" for k, names in enumerate(_sets(table))
+    )
+    fit = kettenring.gcca(formula, table)
+    if errors:
+        str(fit.summary())
+    return np.abs(fit.correlations().to_numpy()).ravel()
+
+
+def cca_zoo(table: pd.DataFrame) -> np.ndarray:
+    from cca_zoo.linear import MCCA
+
+    views = [table[names].to_numpy() for names in _sets(table)]
+    weights = MCCA(n_components=2).fit(views).weights_
+    return np.abs(np.corrcoef([v @ w[:, 0] for v, w in zip(views, weights, strict=True)])).ravel()
+
+
+_FACTOMINER = """
+data <- read.csv(commandArgs(TRUE), stringsAsFactors = TRUE)
+time <- system.time(fit <- FactoMineR::MCA(data, ncp = 2, graph = FALSE))
+cat(time[["elapsed"]], sprintf("%.12f", fit$eig[1:2, 1]))
+"""
+
+
+@dataclass(frozen=True)
+class Timed:
+    """Numbers from another process, with the time that it measured itself."""
+
+    seconds: float
+    numbers: list[float]
+
+
+def factominer(table: pd.DataFrame) -> Timed:
+    with tempfile.TemporaryDirectory() as folder:
+        table.to_csv(path := Path(folder) / "items.csv", index=False)
+        command = ["Rscript", "-e", _FACTOMINER.strip().replace("\n", "; "), str(path)]
+        seconds, *numbers = map(float, subprocess.check_output(command).split())
+    return Timed(seconds, numbers)
+
+
+def _parquet(rows: int) -> Any:
+    folder = tempfile.TemporaryDirectory()
+    data.write_parquet(Path(folder.name), rows)
+    return folder
+
+
+def _group(label: str, make: Callable[[], Any], *cases: tuple) -> list[Case]:
+    return [Case(label, name, make, *rest) for name, *rest in cases]
+
+
+_ITERATIVE = ("sumcor", "ssqcor", "genvar")
+_MCA = (("mca params", mca_params, "prince"), ("mca summary", mca_summary, "prince"))
+
+CASES = [
+    *_group(
+        "1,000,000 x 20 x 5",
+        partial(data.items, MILLION),
+        ("prince", prince, None, 1),
+        *_MCA,
+        *((f"{c} summary", partial(gcca_summary, c), "prince", 2, False) for c in _ITERATIVE),
+    ),
+    *_group(
+        "10,000,000 x 20 x 5",
+        partial(data.items, 10 * MILLION),
+        ("mca params", mca_params),
+        ("mca summary", mca_summary, None, 2),
+        ("genvar summary", partial(gcca_summary, "genvar"), None, 1),
+    ),
+    *_group(
+        "100,000 x 20 x 5",
+        partial(data.items, 100_000),
+        ("FactoMineR", factominer, None, 1),
+        ("mca summary", mca_summary, "FactoMineR"),
+    ),
+    *_group(
+        "1,000,000 x 20 x 5, text",
+        lambda: data.items(MILLION).astype(str),
+        ("prince", prince, None, 1),
+        *_MCA,
+    ),
+    *_group(
+        "300 x 20 x 5",
+        partial(data.items, 300),
+        ("prince", prince, None, 20),
+        *((*case, 20) for case in _MCA),
+    ),
+    *_group(
+        "Suicide table, 53,211 rows",
+        kettenring.datasets.suicide,
+        ("prince", prince, None, 5),
+        *(
+            (f"{c}, 999 bootstrap replicates", partial(bootstrap, c), "prince", 3, False)
+            for c in ("mca", "maxvar", *_ITERATIVE)
+        ),
+    ),
+    *_group(
+        "20,000 x 500 x 5",
+        partial(data.items, 20_000, 500),
+        ("prince", prince, None, 1),
+        *((*case, 1) for case in _MCA),
+    ),
+    *_group(
+        "100,000 x 20, one with 5,000 levels",
+        partial(data.with_many_levels, 100_000, 5_000),
+        ("mca params", mca_params, None, 1),
+        ("mca summary", mca_summary, None, 1),
+    ),
+    *_group(
+        "1,000,000 x 4 sets of 25 numbers",
+        partial(data.numbers, MILLION),
+        ("cca-zoo", cca_zoo, None, 1),
+        ("gcca params", numeric_sets, "cca-zoo", 2),
+        ("gcca summary", partial(numeric_sets, errors=True), "cca-zoo", 1),
+    ),
+    *(
+        Case(
+            f"{n:,} histories of 10 spells",
+            "qha",
+            partial(histories.make, n),
+            histories.fit,
+            None,
+            2,
+        )
+        for n in (10_000, 100_000)
+    ),
+    Case(
+        "100,000,000 x 20 x 5, Parquet",
+        "mca summary",
+        partial(_parquet, 100 * MILLION),
+        lambda folder: mca_summary(folder.name),
+        repeats=1,
+    ),
+]
