@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Collection, Iterable
 from numbers import Integral
 from types import FrameType
+from typing import Any
 
 _INSIDE = ("kettenring", "functools")
 
@@ -26,7 +27,7 @@ class Caution(str):
     __slots__ = ()
 
 
-def caller() -> tuple[FrameType | None, int]:
+def _caller() -> tuple[FrameType | None, int]:
     """Return the nearest frame outside the package, and how many calls away it is."""
     frame: FrameType | None = sys._getframe(1)
     level = 1
@@ -35,11 +36,17 @@ def caller() -> tuple[FrameType | None, int]:
     return frame, level
 
 
+def callers_names() -> dict[str, Any]:
+    """Return the variables that are visible where the package was called."""
+    frame = _caller()[0]
+    return {**frame.f_globals, **frame.f_locals} if frame else {}
+
+
 def warn(notes: Iterable[str]) -> None:
     """Issue each `Caution` among the notes as a warning, attributed to the user's line."""
     for note in notes:
         if isinstance(note, Caution):
-            warnings.warn(str(note), KettenringWarning, stacklevel=caller()[1])
+            warnings.warn(str(note), KettenringWarning, stacklevel=_caller()[1])
 
 
 def listing(items: Iterable[object], limit: int = 6) -> str:

@@ -16,7 +16,7 @@ from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.algos.tokenize import tokenize
 
 from kettenring.design.transforms import FUNCTIONS, Module
-from kettenring.errors import KettenringError, caller, listing, suggestion
+from kettenring.errors import KettenringError, callers_names, listing, suggestion
 
 _QUOTED = re.compile(r"""("[^"]*"|'[^']*')|`([^`]*)`""")
 _ALIAS = re.compile(r"_column(\d+)_")
@@ -140,8 +140,7 @@ class _Parser(ast.NodeTransformer):
         if isinstance(node, ast.Name) and columns:
             return Variable(str(columns[node.id]), columns)
         free = [name for name in names if name not in columns and name not in FUNCTIONS]
-        frame = caller()[0]
-        visible = {**frame.f_globals, **frame.f_locals} if frame else {}
+        visible = callers_names() if free else {}
         for name in free:
             if not columns or (name not in visible and not hasattr(builtins, name)):
                 find_column(name, self.columns, self.display(node))

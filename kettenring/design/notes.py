@@ -15,7 +15,7 @@ from kettenring.design.terms import Design, Part, parts_of
 from kettenring.design.values import as_floats, is_numeric
 from kettenring.errors import Caution, listing
 
-_COUNT_NAMES = {"count", "counts", "freq", "frequency", "frequencies"}
+_COUNT_NAMES = {"count", "counts", "freq", "frequency", "frequencies", "n"}
 
 
 def amount(cases: float) -> str:
@@ -94,9 +94,9 @@ def forgotten_counts(frame: pd.DataFrame, design: Design, chunk: Chunk) -> Itera
         times = np.bincount(flat, chunk.count, cells)
         is_grid, each_once = times.min() == times.max(), times.max() == 1
     for position, name in enumerate(frame.columns):
-        is_named = str(name).casefold() in _COUNT_NAMES
-        is_likely = is_named or (str(name).casefold() == "n" and (is_grid or each_once))
-        if name not in options and (is_likely or (each_once and name not in request.columns)):
+        is_unused = name not in request.columns
+        is_named = str(name).casefold() in _COUNT_NAMES and name not in options
+        if (each_once and (is_unused or is_named)) or (is_named and _is_table(frame, is_grid)):
             column = frame.iloc[:, position]
             values = as_floats(column) if is_numeric(column) else np.array([-1.0])
             is_whole = np.isfinite(values).all() and not (values % 1).any()
@@ -112,3 +112,9 @@ def forgotten_counts(frame: pd.DataFrame, design: Design, chunk: Chunk) -> Itera
             "Every combination of levels occurs exactly once. If the data are a frequency table, "
             'give its counts, as in "count ~ ...".'
         )
+
+
+def _is_table(frame: pd.DataFrame, is_grid: bool) -> bool:
+    """Whether the rows could be the cells of a table with more variables than the formula has."""
+    labels = frame.head(10_000).select_dtypes(exclude="number")
+    return is_grid or (labels.shape[1] > 1 and not labels.astype(str).duplicated().any())

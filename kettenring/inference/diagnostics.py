@@ -59,9 +59,9 @@ def close_axes(
     found = (f"{k + 1} and {k + 2} ({gaps[k] / gap_errors[k]:.1f})" for k in pairs)
     return [
         Caution(
-            f"Axes are not well separated. The gap between eigenvalues, in its own standard errors, "
-            f"is small for dimensions {listing(found)}. Another sample could rotate or swap these "
-            "axes, so their intervals and ellipses are unreliable."
+            f"Axes are not well separated. The gap between eigenvalues, in its own standard "
+            f"errors, is small for dimensions {listing(found)}. Another sample could rotate or "
+            "swap these axes, so their intervals and ellipses are unreliable."
         )
     ]
 
@@ -174,7 +174,7 @@ def turning_axes(
     params: Sequence[Bread],
     meat: np.ndarray,
 ) -> list[str]:
-    """Apply `separation_within` to dimensions that have no eigenvalues, by how their plane turns."""
+    """Apply `separation_within` to dimensions without eigenvalues, by how their plane turns."""
     coded, found = Blocks(np.diff(whitening.layout.bounds)), []
     own = np.concatenate([whitening.covariance[b, b] @ scores[b] for b in coded.slices])
     for first, second in combinations(range(len(params)), 2):

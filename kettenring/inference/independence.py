@@ -20,7 +20,7 @@ from kettenring.inference.scores import RowScores
 from kettenring.solvers.blocks import Blocks
 from kettenring.solvers.eigen import extreme
 
-CLEAR_OF_NOISE = 4.0  # see `partial_independence`
+CLEAR_OF_NOISE = 3.5  # see `partial_independence`
 _TOO_LARGE = "none: the table has too many cells for the correction that this design needs"
 
 

@@ -104,6 +104,11 @@ class Result(Estimates, ABC):
     def _method(self) -> Method:
         """Return the title, and a paragraph with references that a user could put in a paper."""
 
+    @property
+    def _short_name(self) -> str:
+        """The heading of this fit beside others."""
+        return self._call.partition("(")[0]
+
     def _facts(self) -> list[tuple[str, str]]:
         sample = self._sample
         dropped = f"{amount(sample.dropped)} dropped" if sample.dropped else "none dropped"

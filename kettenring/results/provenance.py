@@ -18,7 +18,7 @@ from kettenring._version import __version__
 from kettenring.design.sample import Sample
 from kettenring.design.sampling import Sampling
 from kettenring.design.terms import pair_index
-from kettenring.errors import caller
+from kettenring.errors import callers_names
 from kettenring.inference.delta import Errors
 from kettenring.io.source import Source
 from kettenring.report.summary import Table
@@ -62,8 +62,8 @@ def _literal(value: Any) -> str:
         and not _is_columns(value)
     ):
         return repr(value)
-    frame = caller()[0]  # a table goes by the name that it has where the call was made
-    names = [name for name, each in frame.f_locals.items() if each is value] if frame else []
+    visible = callers_names()  # a table goes by the name that it has where the call was made
+    names = [name for name, each in visible.items() if each is value]
     return next((name for name in names if not name.startswith("_")), "data")
 
 

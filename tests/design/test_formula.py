@@ -113,7 +113,7 @@ def test_levels_sort_naturally():
         ["Q2", "q3", "Q10"],
         ["$5,000", "$20,000", "$100,000"],
     ):
-        assert sorted(reversed(levels), key=natural_key) == levels
+        assert sorted(levels[1::2] + levels[::2], key=natural_key) == levels
 
 
 @pytest.mark.parametrize(

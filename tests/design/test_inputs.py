@@ -197,7 +197,7 @@ def test_bad_data_get_errors_that_name_the_cause(data, options, message):
 def test_an_identifier_is_refused_by_name():
     data = pd.DataFrame({"a": ["p", "q"] * 75_000, "who": [f"r{i}" for i in range(150_000)]})
     for frame in (data, data.astype("category")):
-        with pytest.raises(KettenringError, match="'who' has 150,000 distinct.*12,000"):
+        with pytest.raises(KettenringError, match=r"'who' has 150,000 distinct.*12,000"):
             gcca("~ .", frame)
 
 
@@ -237,3 +237,9 @@ def test_a_binary_term_whose_sign_is_in_doubt_gets_a_warning(criterion):
     fit = gcca("~ a + d + g + coin", DATA.assign(coin=DATA.psu % 2 == 0), criterion, ndim=1)
     with pytest.warns(KettenringWarning, match="sign of coin in dimension 1"):
         assert fit.bse.loc["coin"].max().item() < 0.06
+
+
+def test_a_margin_of_a_frequency_table_gets_the_warning_but_a_variable_named_count_does_not():
+    with pytest.warns(KettenringWarning, match="frequency table"):
+        gcca("~ age + method", datasets.suicide(counts=True).query("count > 0"))
+    assert "frequency table" not in notes(gcca("~ a + b + count", DATA))

@@ -39,7 +39,8 @@ def test_linearisation_equals_r_survey(criterion, design):
 
 
 def test_rao_scott_for_two_by_two_is_near_r_survey():
-    # R takes the variance of an interaction contrast, we that of the correlation: equal under the null.
+    # R takes the variance of a contrast of cells, and we of the correlation.
+    # The two agree near the null.
     expected = reference("survey_chisq.csv").iloc[-1]
     test = gcca("~ gender + cholesterol", NHANES, **DESIGNS["full"]).test_independence()
     assert (test.df, test.df_denom) == (1, 16)

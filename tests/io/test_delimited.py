@@ -253,7 +253,7 @@ def test_duplicate_names_are_numbered_on_request(write):
         ("a,b\n", {}, "no rows"),
         (bytes(range(256)), {}, "neither text"),
         ('{"a": [1, 2]}', {}, "JSON"),
-        (gzip.compress(CLEAN.encode())[:-20], {}, "Cannot read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-20], {}, "Cannot read"),
         (zipped("a.csv", "b.csv"), {}, "several files"),
         ("a,b\né,1\n".encode() + "ü,2\n".encode("cp1252"), {}, "UTF-8 but for some cells"),
         (CLEAN.encode("cp1252"), {"encoding": "utf-8"}, "not in the encoding"),

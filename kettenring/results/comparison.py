@@ -1,0 +1,84 @@
+"""Several fits side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from kettenring.design.notes import amount
+from kettenring.errors import KettenringError, in_words
+from kettenring.report.summary import Summary, Table
+from kettenring.results import frames
+from kettenring.results.base import Result
+
+
+def compare(*fits: Result, names: Sequence[str] | None = None) -> Summary:
+    """Set fits side by side, as Meyer's Table 1 does with four criteria.
+
+    Parameters
+    ----------
+    *fits : results
+        Two or more, with some categories in common. The sign of each dimension is arbitrary, so
+        it is turned to agree with the first fit, and a note says so.
+    names : sequence of str, optional
+        The headings. The default is each fit's criterion, model or function.
+
+    Returns
+    -------
+    Summary
+        Its tables are "dimensions", and "dim1", "dim2", ... with each fit's estimates and errors.
+
+    Examples
+    --------
+    >>> from kettenring import compare, datasets, gcca
+    >>> cells = datasets.suicide(counts=True)
+    >>> fits = [gcca("count ~ .", cells, criterion) for criterion in ("maxvar", "sumcor")]
+    >>> list(compare(*fits).tables["dim1"])
+    ['MAXVAR', 'MAXVAR SE', 'SUMCOR', 'SUMCOR SE']
+    """
+    if len(fits) < 2 or not all(isinstance(fit, Result) for fit in fits):
+        raise KettenringError("compare takes two or more fits, as in compare(first, second).")
+    names = _default_names(fits) if names is None else [str(name) for name in names]
+    if not len(fits) == len(names) == len(set(names)):
+        raise KettenringError(f"names= needs {len(fits)} different names, not {list(names)}.")
+    index = pd.MultiIndex.from_tuples(
+        list(dict.fromkeys(pair for fit in fits for pair in fit.params.index)),
+        names=["term", "level"],
+    )
+    if len(index) == sum(len(fit.params) for fit in fits):
+        raise KettenringError("The fits have no (term, level) in common, so nothing lines up.")
+    named = dict(zip(names, fits, strict=True))
+    values = pd.concat({name: fit.dimensions for name, fit in named.items()}, names=["fit"])
+    values = values[["estimate", "std_error", "conf_low", "conf_high"]]
+    footnote = "95% intervals. The values of different criteria are on different scales."
+    tables, notes = [Table("dimensions", "Dimensions", values, footnote=footnote)], []
+    for position, dim in enumerate(frames.dim_index(max(fit._ndim for fit in fits))):
+        columns: dict[str, pd.Series] = {}
+        turned = []
+        for name, fit in named.items():
+            if dim in fit.params:
+                estimates = fit.params[dim].reindex(index)
+                if (estimates * next(iter(columns.values()), estimates)).sum() < 0:
+                    estimates = 0.0 - estimates
+                    turned.append(name)
+                columns |= {name: estimates, f"{name} SE": fit.bse[dim].reindex(index)}
+        table = pd.DataFrame(columns)
+        title = f"Dimension {position + 1}, with standard errors"
+        is_plain = 0.1 < np.nanmedian(np.abs(table.iloc[:, ::2])) < 1000
+        tables.append(Table(dim, title, table, dict.fromkeys(table, ".3f") if is_plain else {}))
+        if turned:
+            notes.append(f"Dimension {position + 1} is reversed for {in_words(turned)}, to agree.")
+    sources: dict[str, list[str]] = {}
+    for name, fit in named.items():
+        for note in dict.fromkeys((*fit._notes, *fit._errors.notes)):
+            sources.setdefault(note, []).append(name)
+    notes += [type(note)(f"{in_words(whose)}: {note}") for note, whose in sources.items()]
+    facts = [(name, f"{fit._call}; {amount(fit.nobs)} cases") for name, fit in named.items()]
+    return Summary("Comparison of fits", facts, tables, notes)
+
+
+def _default_names(fits: Sequence[Result]) -> list[str]:
+    names = [fit._short_name for fit in fits]
+    return [n if names.count(n) == 1 else f"{n} ({k + 1})" for k, n in enumerate(names)]
