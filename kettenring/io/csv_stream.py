@@ -74,7 +74,7 @@ class CsvStream(FileStream):
         readings: dict[str, Reading] = {}
         failure: Exception | None = None
         overturned, rows = False, 0
-        for part in self._parts(columns):
+        for part in self._progress(self._parts(columns), lambda part: len(part[columns[0]])):
             evidence = {name: evidence[name] + part[name].evidence for name in columns}
             latest = {name: self._reading(name, evidence[name]) for name in columns}
             overturned |= bool(readings) and latest != readings

@@ -142,7 +142,7 @@ class ParquetStream(FileStream):
     def _sum(self, function: Callable[[pd.DataFrame], Total], columns: list[str]) -> Total:
         total: Any = None
         rows = 0
-        for partition in self._partitions(columns):
+        for partition in self._progress(self._partitions(columns), len):
             partition.index = pd.RangeIndex(rows, rows + len(partition))
             total = total + function(partition) if rows else function(partition)
             rows += len(partition)

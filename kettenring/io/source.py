@@ -36,10 +36,13 @@ class Source(ABC):
     text : frozenset
         Columns that, where a partition holds them as categoricals, are so only for speed: the
         order of their categories means nothing. Any other categorical has a declared order.
+    options : dict
+        The options that the file was read with.
     """
 
     frame: pd.DataFrame | None = None
     text: frozenset[Any] = frozenset()
+    options: Mapping[str, Any] = {}
 
     def __init__(
         self,
@@ -117,7 +120,9 @@ def open_source(data: Any, **options: Any) -> Source:
     ):
         from kettenring.io.read import open_path
 
-        return open_path(data, Options(**options))
+        source = open_path(data, Options(**options))
+        source.options = options
+        return source
     if options:
         raise KettenringError(
             f"Options for reading a file were given with a table: {listing(options)}."

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, TypeVar
 
 import pandas as pd
 from pandas.api.types import union_categoricals
@@ -12,6 +12,8 @@ from pandas.api.types import union_categoricals
 from kettenring.errors import KettenringError, listing, suggestion
 from kettenring.io.files import File
 from kettenring.io.source import Source, Total
+
+Part = TypeVar("Part")
 
 
 class FileStream(Source):
@@ -50,6 +52,16 @@ class FileStream(Source):
         self._check_unchanged()
         self.check_settled(wanted)
         return total
+
+    def _progress(self, parts: Iterable[Part], rows: Callable[[Part], int]) -> Iterator[Part]:
+        """Count the rows read, if that takes long and standard error is a terminal."""
+        from tqdm import tqdm
+
+        quiet = {"delay": 2, "leave": False, "disable": None}
+        with tqdm(desc=f"Reading {self.name}", unit=" rows", unit_scale=True, **quiet) as bar:
+            for part in parts:
+                bar.update(rows(part))
+                yield part
 
     def _check_unchanged(self) -> None:
         for file, stamp in self._stamps:

@@ -55,7 +55,8 @@ def _literal(value: Any) -> str:
     if isinstance(value, np.random.Generator):
         return "rng"
     if isinstance(value, Source):
-        return _literal(value.name)
+        options = "".join(f", {name}={_literal(each)}" for name, each in value.options.items())
+        return f"read_table({_literal(value.name)}{options})" if options else _literal(value.name)
     if (
         not hasattr(type(value), "shape")
         and not hasattr(type(value), "columns")
