@@ -43,13 +43,18 @@ def without_cases(
 
 
 def without_categories(sample: Sample, estimator: Estimator, linear: Linearization) -> np.ndarray:
-    """Leave out all cases of each category of the active terms."""
+    """Leave out all cases of each category of the active terms.
+
+    The change is NaN where no line can approximate it: for a category that holds most cases, and
+    for one of two, without which its variable is constant.
+    """
     layout = sample.design.layout
     totals = sample.reduce(partial(_category_totals, layout, linear))
     masses, sums = totals[-1], totals[:-1]
     moves = np.outer(sums[:, -1] / masses[-1], masses[:-1]) - sums[:, :-1]
     left = masses[-1] - masses[:-1]
-    return _changes(estimator, linear, moves / np.where(left > 0, left, np.nan))
+    is_small = (left >= masses[:-1]) & np.repeat(layout.sizes > 2, layout.sizes)
+    return _changes(estimator, linear, moves / np.where(is_small, left, np.nan))
 
 
 def _category_totals(layout: Layout, linear: Linearization, chunk: Chunk) -> np.ndarray:

@@ -89,7 +89,8 @@ class Result(Estimates, ABC):
         -------
         DataFrame
             The change in each dimension's value. For objects and categories, `displacement` is
-            the root mean square change of the parameters.
+            the root mean square change of the parameters. A category that holds most cases, or is
+            one of two, has NaN: without it the analysis is another one.
         """
         ways = self._ways_to_leave_out()
         check_choice("what", what, ways)

@@ -88,3 +88,10 @@ def test_a_variables_influence_on_the_objects_equals_central_differences():
     influence = np.array([objects(mean + step) - objects(mean - step) for step in steps]) / 2e-6
     expected = np.sqrt((influence**2).sum(axis=0) / (6 * 5))
     np.testing.assert_allclose(fit.variable_sampling().scores_se, expected, rtol=1e-5)
+
+
+def test_a_category_that_the_analysis_cannot_spare_has_no_approximation():
+    data = survey().replace({"d": {"q": "p", "r": "p"}})
+    changes = gcca("~ a + d + g", data).leave_out("category")
+    unknown = changes.index[changes["dim1"].isna()]
+    assert list(unknown) == [("d", "p"), ("g", "no"), ("g", "yes")]
