@@ -168,7 +168,8 @@ def learn(variable: Variable, frame: pd.DataFrame, count: np.ndarray) -> dict[st
     if any(state.values()) and (count[rows] != 1).any():
         total = count[rows].sum()
         is_whole = not (count[rows] % 1).any() and total <= _MAX_REPEATED_ROWS
-        ends = np.rint(np.cumsum(count[rows]) * (1 if is_whole else _MAX_REPEATED_ROWS / total))
+        stand_ins = min(100 * len(rows), _MAX_REPEATED_ROWS)  # where counts cannot be repeated
+        ends = np.rint(np.cumsum(count[rows]) * (1 if is_whole else stand_ins / total))
         repeats = np.maximum(np.diff(ends, prepend=0), 1).astype(int)
         state = {}
         _run(variable, frame, np.repeat(rows, repeats), state)
