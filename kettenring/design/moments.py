@@ -11,7 +11,8 @@ import numpy as np
 from kettenring.design.chunk import Chunk, Layout
 
 _MERGED_LEVELS = 128  # a table of two merged factors then stays in the processor's cache
-_SMALL = 20_000  # coded cells: below this, one small product beats many calls to bincount
+_SMALL = 1_000_000  # multiplications a factor: up to this, one product beats many bincounts
+_STRIP = 256  # rows of a large matrix that are changed at once, to spare a second matrix
 _STRIDE = 131_072
 
 
@@ -34,8 +35,9 @@ class Moments:
 
     def covariance(self) -> np.ndarray:
         """Divide by the mass, not by one less."""
-        covariance = self.products / self.mass
-        covariance -= np.outer(self.mean, self.mean)
+        covariance, mean = self.products / self.mass, self.mean
+        for start in range(0, len(mean), _STRIP):
+            covariance[start : start + _STRIP] -= np.outer(mean[start : start + _STRIP], mean)
         return covariance
 
 
@@ -53,7 +55,7 @@ def cross_products(
     layout: Layout, chunk: Chunk, weights: Sequence[np.ndarray | None], products: list[np.ndarray]
 ) -> None:
     """Add the sum of w xx' over the coded rows x to a product, for each weight w (None: 1)."""
-    if layout.size * len(chunk) <= _SMALL:
+    if layout.size**2 * len(chunk) <= _SMALL * max(len(layout.sizes), 1):
         columns = layout.dense(chunk)
         for weight, product in zip(weights, products, strict=True):
             product += (columns if weight is None else columns * weight) @ columns.T

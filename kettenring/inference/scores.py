@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING
@@ -14,6 +14,9 @@ from kettenring.design.moments import Moments, cross_products
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+_ROWS, _MOST_TABLES, _TABLE_CELLS = 262_144, 15, 40_000_000  # that are counted at once
+_LARGE = 500  # categories
 
 
 @dataclass(frozen=True)
@@ -55,26 +58,41 @@ class _IndicatorScores(RowScores):
 
     def moments(self, chunk: Chunk) -> Moments:
         """Count a few weighted Burt tables, in place of any dense product over the rows."""
-        pairs = list(combinations_with_replacement(range(len(self.maps)), 2))
-        tables = [np.zeros((self.layout.size,) * 2) for _ in pairs]
-        for start in range(0, len(chunk), 262_144):
-            batch = chunk.take(slice(start, start + 262_144))
-            factors = [1.0, *self.layout.project(batch, self.weights)]
-            masses = [batch.masses * factors[s] * factors[t] for s, t in pairs]
-            cross_products(self.layout, batch, masses, tables)
+        from scipy.sparse import csr_array
+
         sums, products = np.zeros(self.size), np.zeros((self.size, self.size))
         # Each map reaches few of the scores, so only those rows of it are multiplied.
         reached = [np.flatnonzero(np.diff(each.indptr)) for each in self.maps]
         maps = [each[rows] for each, rows in zip(self.maps, reached, strict=True)]
-        while pairs:
-            (s, t), table = pairs.pop(), tables.pop()
-            block = maps[s] @ (maps[t] @ table).T
-            products[np.ix_(reached[s], reached[t])] += block
-            if s != t:
-                products[np.ix_(reached[t], reached[s])] += block.T
+        for (s, t), table in self._tables(chunk):
             if s == 0:
                 sums += self.maps[t] @ table.diagonal()
+            # The levels of one variable never meet, so a table with a huge variable is sparse.
+            if len(table) > _LARGE and np.count_nonzero(table) < table.size / 10:
+                cells = (self.maps[s] @ csr_array(table) @ self.maps[t].T).tocoo()
+                rows, columns, block = cells.row, cells.col, cells.data
+            else:
+                rows, columns = np.ix_(reached[s], reached[t])
+                block = maps[s] @ (maps[t] @ table).T
+            products[rows, columns] += block
+            if s != t:
+                products[columns, rows] += block
         return Moments(float(chunk.masses.sum()), sums, products)
+
+    def _tables(self, chunk: Chunk) -> Iterator[tuple[tuple[int, int], np.ndarray]]:
+        """Yield the Burt table under the weights of each pair of maps, a few at a time."""
+        pairs = list(combinations_with_replacement(range(len(self.maps)), 2))
+        most = max(min(_TABLE_CELLS // self.layout.size**2, _MOST_TABLES), 1)
+        for first in range(0, len(pairs), most):
+            some = pairs[first : first + most]
+            tables = [np.zeros((self.layout.size,) * 2) for _ in some]
+            for start in range(0, len(chunk), _ROWS):
+                batch = chunk.take(slice(start, start + _ROWS))
+                factors = [1.0, *self.layout.project(batch, self.weights)]
+                masses = [batch.masses * factors[s] * factors[t] for s, t in some]
+                cross_products(self.layout, batch, masses, tables)
+            while some:
+                yield some.pop(), tables.pop()
 
 
 def indicator_scores(layout: Layout, weights: np.ndarray, maps: list[csr_array]) -> RowScores:
