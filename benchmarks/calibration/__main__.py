@@ -1,4 +1,4 @@
-"""Run the calibration study, and print its tables and the rows that miss a target."""
+"""Run the calibration study, and print its tables."""
 
 from __future__ import annotations
 
@@ -21,13 +21,25 @@ def studies(module: str) -> list[Study]:
     return getattr(importlib.import_module(f"benchmarks.calibration.{module}"), "STUDIES", [])
 
 
-def run(job: tuple[str, int, int]) -> dict[str, object]:
+def run(job: tuple[str, int, int]) -> pd.Series:
     module, position, replicates = job
-    study = studies(module)[position]
-    shares = study.run(replicates).mean()
-    row = {"Method": study.method, "Setting": study.setting, "n": f"{study.n:,}"}
-    rates = {name.capitalize(): f"{100 * share:.1f}" for name, share in shares.dropna().items()}
-    return {"module": module, "misses": misses(study, shares), **row, **rates}
+    return studies(module)[position].run(replicates).mean()
+
+
+def table(found: list[tuple[Study, pd.Series]]) -> str:
+    """Return the rates as Markdown, in percent, with those that miss a target in bold."""
+    measures = list(dict.fromkeys(name for _, shares in found for name in shares.index))
+    measures.sort(key=lambda name: name == "warned")
+    rows = [
+        ["Method", "Setting", "n", *map(str.capitalize, measures)],
+        ["---", "---", *["--:"] * (len(measures) + 1)],
+    ]
+    for study, shares in found:
+        cells = {name: f"{100 * share:.1f}" for name, share in shares.dropna().items()}
+        cells |= {name: f"**{cells[name]}**" for name in misses(study, shares)}
+        rates = (cells.get(name, "") for name in measures)
+        rows.append([study.method, study.setting, f"{study.n:,}", *rates])
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
 def main() -> None:
@@ -41,17 +53,9 @@ def main() -> None:
     for module in options.modules or modules:
         jobs = [(module, position, options.replicates) for position in range(len(studies(module)))]
         with multiprocessing.Pool(options.jobs) as pool:
-            rows = list(tqdm(pool.imap(run, jobs), module, len(jobs), leave=False, disable=None))
-        table = pd.DataFrame(rows).fillna("")
-        columns = [name for name in table if name not in ("module", "misses", "Warned")] + [
-            "Warned"
-        ]
-        print(f"## {module}\n\n| {' | '.join(columns)} |\n|---|---|{'--:|' * (len(columns) - 2)}")
-        for _, row in table.iterrows():
-            print(
-                f"| {' | '.join(f'**{row[c]}**' if c.lower() in row.misses else row[c] for c in columns)} |"
-            )
-        print(flush=True)
+            rates = list(tqdm(pool.imap(run, jobs), module, len(jobs), leave=False, disable=None))
+        found = list(zip(studies(module), rates, strict=True))
+        print(f"## {module}\n\n{table(found)}\n", flush=True)
 
 
 if __name__ == "__main__":

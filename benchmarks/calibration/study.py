@@ -53,7 +53,7 @@ def covered(low: object, high: object, truth: np.ndarray) -> float:
 
 
 def misses(study: Study, shares: pd.Series) -> list[str]:
-    """Return the measures, in lower case, that miss the targets stated in docs/calibration.md."""
+    """Return the measures that miss the targets stated in docs/calibration.md."""
     errors = shares.drop("warned").dropna()
     errors = errors.where(errors.index.str.contains("size"), 1 - errors).round(6)
     missed = []
@@ -61,4 +61,4 @@ def misses(study: Study, shares: pd.Series) -> list[str]:
         missed += list(errors.index[(errors < 0.035) | (errors > 0.065)])
         missed += ["warned"] * bool(shares["warned"] >= 0.05)
     missed += ["warned"] * bool((errors > 0.1).any() and shares["warned"] < 0.8)
-    return [name.lower() for name in missed]
+    return missed
