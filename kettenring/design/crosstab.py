@@ -22,7 +22,11 @@ from kettenring.io.source import Source, open_source
 
 MOST_LEVELS = 2_000_000  # no matrix of rows by rows is built, so the usual limit does not hold
 _COUNTS = "the table"  # the column of counts, as messages name it
-_SEARCHED_CELLS = 1_000_000  # a larger sparse table is not searched for margins
+_SEARCHED_CELLS = 1_000_000  # a margin of a larger sparse table is noted, but not taken out
+_FRACTIONAL = Caution(
+    "The cells are not whole numbers. The errors and tests take their sum as the number of cases, "
+    "and so mean nothing for percentages, amounts or weighted counts."
+)
 
 
 @dataclass(frozen=True)
@@ -110,6 +114,9 @@ def open_table(data: Any, supplementary: str | None = None) -> Crosstab | Source
     described = list(dict.fromkeys(column for term in written for column in term.columns))
     others = [name for name in frame.columns if name not in described]
     holds_numbers = [is_numeric(frame[name]) or frame[name].isna().all() for name in others]
+    if len(others) > 2:  # presence and absence; two such columns are cases
+        flags = [pd.api.types.is_bool_dtype(frame[name]) for name in others]
+        holds_numbers = [a or b for a, b in zip(holds_numbers, flags, strict=True)]
     if len(others) > 2 and not holds_numbers[0] and all(holds_numbers[1:]):
         if frame[others[0]].duplicated().any():
             return source
@@ -209,7 +216,8 @@ def tabulated(
         limit=MOST_LEVELS,
     )
     beside = given.take(extra[0], columns).checked(), given.take(rows, extra[1]).checked().T
-    return replace(sample, notes=(*dict.fromkeys(notes), *sample.notes)), TableInput(given, beside)
+    notes += [_FRACTIONAL if f"counts in {_COUNTS}" in note else note for note in sample.notes]
+    return replace(sample, notes=tuple(dict.fromkeys(notes))), TableInput(given, beside)
 
 
 def _find(labels: pd.Index, wanted: Any, kind: str) -> np.ndarray:
@@ -235,11 +243,8 @@ def _find(labels: pd.Index, wanted: Any, kind: str) -> np.ndarray:
 
 def _inside_margins(table: Crosstab, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """Return the rows and columns that are not pasted totals."""
-    counts, rows, columns = (
-        table.counts,
-        pd.Index(texts(table.rows)),
-        pd.Index(texts(table.columns)),
-    )
+    counts = table.counts
+    rows, columns = pd.Index(texts(table.rows)), pd.Index(texts(table.columns))
     if sparse.issparse(counts):
         if len(rows) * len(columns) > _SEARCHED_CELLS:
             return np.arange(len(rows)), np.arange(len(columns))

@@ -26,7 +26,7 @@ from kettenring.solvers.deviations import Deviations
 from kettenring.solvers.eigen import tied
 from kettenring.solvers.weighted_svd import Axes, with_margins
 
-MOST_SCORES = 5_000  # (ndim + 1) (rows + columns): past this, only the inertias have errors
+MOST_SCORES = 4_000  # (ndim + 1) (rows + columns): past this, only the inertias have errors
 _SPARSE_CELLS = 2_000_000
 _MARGIN_TOLERANCE = 0.005  # what the rounding of a printed reference table may cost
 
@@ -84,7 +84,7 @@ class Correspondence(TwoWay):
         self.deviations = deviations
         self.settle(self.solve(), deviations.metric)
         self.measure()
-        if analysis.is_marginal and analysis.loss == "ls" and not analysis.model.logs:
+        if analysis.has_transition and not analysis.model.logs:
             self.bounds = (0.0, 1.0)
 
     def solve(self) -> Axes:
@@ -135,7 +135,7 @@ class Correspondence(TwoWay):
         table = self.spelt_out().rebuilt(self.axes.first(ndim).product())
         if self.analysis.partial == "daudin":
             return table + dense(self.observed, "This") - self.target
-        return table / self._shrink(self.pseudocount, self.shape)
+        return table / self.real_share
 
     @cached_property
     def blocks(self) -> np.ndarray:
@@ -146,10 +146,13 @@ class Correspondence(TwoWay):
         return connected_components(links, directed=False)[1]
 
     @property
-    def separates_blocks(self) -> bool:
-        """Whether disconnected blocks would give axes with the inertia 1."""
-        analysis = self.analysis
-        return analysis.model.name == "standard" and analysis.loss == "ls" and analysis.is_marginal
+    def cases(self) -> float:
+        """The cases, with those that were added to the cells."""
+        return self.sample.sampling.nobs + self.pseudocount * self.shape[0] * self.shape[1]
+
+    @property
+    def real_share(self) -> float:
+        return self.sample.sampling.nobs / self.cases
 
     @property
     def has_coordinate_errors(self) -> bool:
@@ -164,7 +167,7 @@ class Correspondence(TwoWay):
         assert self.neighbours is not None
         ndim, size, deviations = len(self.values), sum(self.shape), self.deviations
         invalid, notes = tied(self.neighbours)[:ndim], []
-        invalid[: self.blocks.max() * self.separates_blocks] = True  # their note gives the reason
+        invalid[: self.blocks.max() * self.analysis.is_standard] = True  # their inertia is 1
         params = [Bread(np.full((size, 1), np.nan))] * ndim
         if not self.has_coordinate_errors:
             notes.append(
@@ -176,16 +179,16 @@ class Correspondence(TwoWay):
             return Linearization(scores, params, values, notes, lambda _: rough, self.gaps(values))
         scores, moves = self.scores(), {}
         slopes = np.full((ndim, scores.size), np.nan)
-        for dim in np.flatnonzero(~invalid):
+        for dim in np.flatnonzero(~invalid).tolist():
             sigma, standard = self.axes.singular[dim], self.axes.standard[:, dim]
             psi, phi = self.axes.rows[:, dim], self.axes.columns[:, dim]
             margins, direct = deviations.equation_slopes(sigma, psi, phi)
             equations = self.through_cells(dim, direct)
             equations[:, :size] += margins
-            equations *= self._shrink(self.pseudocount, self.shape)
+            equations *= self.real_share
             slopes[dim] = standard @ equations / 2
             turns = deviations.resolvent(sigma, standard) @ equations
-            stretch = deviations.norm_slopes(psi, phi) * self._shrink(self.pseudocount, self.shape)
+            stretch = deviations.norm_slopes(psi, phi) * self.real_share
             turns[:, :size] -= np.outer(standard, stretch) / 2
             params[dim], moves[dim] = Bread(turns), (equations, stretch)
 
@@ -233,7 +236,7 @@ class Correspondence(TwoWay):
         deviations, layout, split = self.deviations, self.sample.design.layout, self.shape[0]
         each = zip(axes.singular, axes.rows.T, axes.columns.T, strict=True)
         slopes = np.column_stack([deviations.value_slopes(*axis) for axis in each])
-        gain, shrink = deviations.gain, self._shrink(self.pseudocount, self.shape)
+        gain = deviations.gain
         moves = None if self.whitening is None else partial(self._partial_moves, axes)
 
         def function(chunk: Chunk) -> np.ndarray:
@@ -243,7 +246,7 @@ class Correspondence(TwoWay):
                 direct *= 1.0 if gain is None else gain[row, column]
             else:
                 direct = np.einsum("sin,is->sn", moves(chunk)[:, :split], axes.rows)
-            return shrink * (direct + layout.project(chunk, slopes))
+            return self.real_share * (direct + layout.project(chunk, slopes))
 
         return RowScores(function, len(axes.singular), 0 if moves is None else slopes.size)
 
@@ -285,7 +288,7 @@ class Correspondence(TwoWay):
     def _target(self, table: Any, whitening: Whitening | None) -> Any:
         """Return the table to analyse: the observed one, or a part of it with the same margins."""
         analysis, least = self.analysis, min(self.shape)
-        can_stay_sparse = analysis.is_marginal and analysis.loss == "ls" and not analysis.model.logs
+        can_stay_sparse = analysis.has_transition and not analysis.model.logs
         is_large = self.shape[0] * self.shape[1] > _SPARSE_CELLS and least > 2 * analysis.ndim + 6
         if can_stay_sparse and is_large and not isinstance(table, np.ndarray):
             return table
@@ -303,17 +306,14 @@ class Correspondence(TwoWay):
         needs_one = self.analysis.model.logs and self.analysis.loss != "ml" and table.min() <= 0
         return 0.5 if needs_one else self.pseudocount
 
-    def _shrink(self, pseudocount: float, shape: tuple[int, ...]) -> float:
-        """Return the share of the real cases among all, once some are added to each cell."""
-        return 1 / (1 + pseudocount * shape[0] * shape[1] / self.sample.sampling.nobs)
-
     def _deviations(self, table: Any, reference: np.ndarray | None) -> Deviations | None:
         analysis = self.analysis
         if analysis.model.logs:
             added = self._pseudocount(table)
             if table.min() < 0 or (table.min() == added == 0 and analysis.loss != "ml"):
                 self._refuse_logarithm(table)
-            table = (table + added / self.sample.sampling.nobs) * self._shrink(added, table.shape)
+            cases = self.sample.sampling.nobs
+            table = (cases * table + added) / (cases + added * table.size)
         if reference is not None:
             reference = with_margins(reference, table.sum(axis=1), table.sum(axis=0))
             if reference is None:

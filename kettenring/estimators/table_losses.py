@@ -74,10 +74,6 @@ class Likelihood(Searched):
         return _axes_of(theta, deviations) if record.converged else None
 
     @property
-    def cases(self) -> float:
-        return self.sample.sampling.nobs + self.pseudocount * self.shape[0] * self.shape[1]
-
-    @property
     def deviance(self) -> float:
         return max(self.cases * self.records[0].history[-1], 0.0)
 

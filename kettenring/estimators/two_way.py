@@ -14,7 +14,7 @@ from scipy import sparse
 from kettenring.design.chunk import Chunk
 from kettenring.design.sample import Sample
 from kettenring.design.whitening import Whitening
-from kettenring.errors import Caution, KettenringError, listing
+from kettenring.errors import Caution, KettenringError, in_words
 from kettenring.inference.diagnostics import SEPARATED, WOBBLE
 from kettenring.inference.estimator import Estimator
 from kettenring.inference.sandwich import Bread, Linearization
@@ -42,6 +42,16 @@ class Analysis:
     def is_marginal(self) -> bool:
         """Whether the observed table is compared with independence."""
         return self.partial is None and self.reference is None
+
+    @property
+    def has_transition(self) -> bool:
+        """Whether each row's coordinates follow from its counts and the columns' coordinates."""
+        return self.is_marginal and self.loss == "ls"
+
+    @property
+    def is_standard(self) -> bool:
+        """Whether this is ordinary correspondence analysis."""
+        return self.has_transition and self.model.name == "standard"
 
 
 def tabulate(shape: Sequence[int], chunk: Chunk) -> Any:
@@ -171,10 +181,10 @@ class TwoWay(Estimator):
             faint[dim] |= (np.add.reduceat(squares, sides) > WOBBLE).any()
         if not faint.any():
             return []
+        names = "dimension" + "s" * int(faint.sum() > 1) + f" {in_words(np.flatnonzero(faint) + 1)}"
         return [
             Caution(
-                f"The data barely determine dimension {listing(np.flatnonzero(faint) + 1)}, which "
-                "may be no more than chance. Its intervals and ellipses are unreliable; compare "
-                "bootstrap()."
+                f"The data barely determine {names}, which may be no more than chance. The "
+                "intervals and ellipses there are unreliable; compare bootstrap()."
             )
         ]

@@ -38,7 +38,8 @@ class Yanai(TwoWay):
         self.canonical = EigenCanonical(sample, whitening, max(ndim, 1))
         rows, columns = np.vsplit(self.canonical.params, [self.shape[0]])
         self.settle(Axes(singular, rows, columns), whitening.metric)
-        self.neighbours = self.canonical.neighbours - 1  # type: ignore[operator]
+        assert self.canonical.neighbours is not None
+        self.neighbours = self.canonical.neighbours - 1
         self.correlations = self.axes.singular
 
     @property

@@ -166,6 +166,11 @@ def _read(
     looks_written = isinstance(formula, str) and "~" in formula and not os.path.exists(formula)
     if data is None and (formula is None or looks_written):
         raise KettenringError('Give a table, as in ca(table), or cases: ca("~ a + b", data).')
+    if data is not None and not isinstance(formula, str | None):
+        raise KettenringError(
+            'With two arguments, the first is a formula: ca("~ a + b", data). Name any option, as '
+            "in ca(table, ndim=3)."
+        )
     if formula is None or data is None:
         formula, data = "~ .", data if formula is None else formula
         if all(name is None for name in design.values()):
@@ -181,7 +186,7 @@ def _read(
             "supplementary_rows= and supplementary_columns= are for a table. With cases, name a "
             'variable in supplementary="~ c", or place a cross-table with project().'
         )
-    has_more = supplementary is not None or (isinstance(formula, str) and "|" in formula)
+    has_more = supplementary is not None or "|" in formula
     sample = prepare(
         formula,
         open_source(data),
@@ -197,6 +202,10 @@ def _read(
             f"ca crosses two categorical variables, but got {listing(t.name for t in terms)}. Name "
             'two, as in "~ a + b" or "count ~ a + b", and join others as "~ a:b + c". For more '
             "variables use mca(). A table of counts must hold numbers only."
+        )
+    if ordered := [term.name for term in terms if term.parts[0].monotone]:
+        raise KettenringError(
+            f"ca does not keep levels in order, as {ordered[0]!r} asks. Use gcca() or princals()."
         )
     return sample, None
 
@@ -231,7 +240,7 @@ def _check_combination(analysis: Analysis, sample: Sample, has_extra: bool) -> N
             added is not None and not (isinstance(added, Real) and 0 <= added < np.inf)
         ),
         'Supplementary rows and columns need loss="ls", without reference=.': (
-            has_extra and (loss != "ls" or not analysis.is_marginal)
+            has_extra and not analysis.has_transition
         ),
     }
     for message, is_wrong in faults.items():
@@ -249,8 +258,8 @@ def _reference(reference: Any, sample: Sample, table: TableInput | None, logs: b
     ):
         names = texts(labels)
         if isinstance(labels, pd.RangeIndex):  # by position
-            is_whole = whole is not None and len(whole) == len(names)
-            names = texts(whole) if is_whole else term.labels * (len(names) == len(term.labels))
+            orders = [[] if whole is None else texts(whole), list(term.labels)]
+            names = next((order for order in orders if len(order) == len(names)), [])
         if lacking := [name for name in term.labels if names.count(name) != 1]:
             raise KettenringError(
                 f"reference= must have each of the {len(term.labels):,} levels of {term.name} "

@@ -13,7 +13,7 @@ from kettenring.design.chunk import Chunk
 from kettenring.design.crosstab import TableInput, as_table, texts
 from kettenring.design.terms import label_index
 from kettenring.errors import KettenringError, check_choice
-from kettenring.estimators.correspondence import Correspondence
+from kettenring.estimators.correspondence import MOST_SCORES, Correspondence
 from kettenring.estimators.table_losses import Likelihood
 from kettenring.estimators.two_way import TwoWay, rescaled, scale_factors
 from kettenring.estimators.yanai import Yanai
@@ -106,7 +106,7 @@ class CAResult(TwoWaySupplementary, TwoWayTests, ObjectScores):
         if self._table is None:
             return super().scores
         given = self._table.given
-        if self._has_transition:
+        if self._analysis.has_transition:
             return self.transform(given)
         rows = self.params.iloc[: self._estimator.shape[0]].droplevel(0)
         return rows.reindex(texts(given.rows)).set_axis(given.rows)
@@ -150,7 +150,7 @@ class CAResult(TwoWaySupplementary, TwoWayTests, ObjectScores):
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance of all coordinates, by (term, level, dim) both ways."""
-        if not self._has_coordinate_errors and self._estimator.params.size > 5_000:
+        if not self._has_coordinate_errors and self._estimator.params.size > MOST_SCORES:
             raise KettenringError(" ".join(self._checked_delta().linearization.notes))
         return super().cov_params()
 
@@ -191,7 +191,7 @@ class CAResult(TwoWaySupplementary, TwoWayTests, ObjectScores):
             return derived.object_errors(
                 estimator.canonical, estimator.canonical.linearize(), chunk
             )
-        if not (self._is_standard and self._has_coordinate_errors):
+        if not (self._analysis.is_standard and self._has_coordinate_errors):
             raise KettenringError(
                 "The scores of the cases have errors in the standard and Yanai's analyses only, and "
                 "not for a large table. See bse for those of the rows and columns."
@@ -286,10 +286,8 @@ class CAResult(TwoWaySupplementary, TwoWayTests, ObjectScores):
     def _fit_tables(self) -> list[Table]:
         if self._analysis.loss == "ls":
             return []
-        table, footnote = (
-            self.convergence[["converged", "iterations", "starts", "starts_at_best"]],
-            "",
-        )
+        table = self.convergence[["converged", "iterations", "starts", "starts_at_best"]]
+        footnote = ""
         own: dict[str, Any] = {"loss": self.loss}
         if self._analysis.loss == "ml":
             own = {"deviance": self.deviance, "df_resid": self.df_resid}

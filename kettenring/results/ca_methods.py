@@ -8,6 +8,7 @@ from kettenring.errors import Caution, listing
 from kettenring.estimators.correspondence import Correspondence
 from kettenring.estimators.two_way import TwoWay
 from kettenring.inference.diagnostics import thin_data, tied_axes
+from kettenring.io.layout import TOTAL
 from kettenring.results.provenance import Method
 
 ESCOUFIER_1988 = (
@@ -78,7 +79,7 @@ def method(estimator: TwoWay) -> Method:
 
 def notes(estimator: TwoWay) -> list[str]:
     assert estimator.neighbours is not None
-    analysis, found = estimator.analysis, []
+    analysis, found = estimator.analysis, _totals(estimator)
     if analysis.loss == "ls":
         found += tied_axes(estimator.neighbours)
     if isinstance(estimator, Correspondence):
@@ -95,6 +96,23 @@ def notes(estimator: TwoWay) -> list[str]:
     return found + thin_data(estimator.sample)
 
 
+def _totals(estimator: TwoWay) -> list[str]:
+    """Warn of a margin among the rows or columns, wherever it stands and however they came."""
+    found: list[str] = []
+    sample, margins = estimator.sample, np.split(estimator.margins, [estimator.shape[0]])
+    tables = {"row": estimator.observed, "column": estimator.observed.T}
+    for side, (kind, table) in enumerate(tables.items()):
+        largest = margins[side].argmax()
+        name = sample.design.terms[side].labels[largest]
+        cells = table.T @ (np.arange(table.shape[0]) == largest)
+        allowed = 0.01 if TOTAL.fullmatch(name) else 1e-9  # printed totals are rounded
+        is_total = table.shape[0] > 2 and np.abs(2 * cells - margins[1 - side]).sum() < allowed
+        if is_total and not any(f"{kind} {name!r}" in note for note in sample.notes):
+            note = f"The {kind} {name!r} is the sum of the others. If it is a margin, remove it."
+            found.append(Caution(note))
+    return found
+
+
 def _blocks(estimator: Correspondence) -> list[str]:
     blocks = estimator.blocks
     if not blocks.any():
@@ -102,7 +120,7 @@ def _blocks(estimator: Correspondence) -> list[str]:
     names = [f"{t.name} {label}" for t in estimator.sample.design.terms for label in t.labels]
     smallest = np.flatnonzero(blocks == np.bincount(blocks).argmin())
     effect = "Such a split takes over the first axes."
-    if estimator.separates_blocks:
+    if estimator.analysis.is_standard:
         effect = "Each axis that only separates blocks has the inertia 1, and no standard errors."
     return [
         Caution(
@@ -130,7 +148,8 @@ def _zeros(estimator: Correspondence) -> list[str]:
 
 
 def _search(estimator: Correspondence) -> list[str]:
-    loss, found = estimator.analysis.loss, []
+    loss = estimator.analysis.loss
+    found: list[str] = []
     for record in estimator.records:
         if not record.converged:
             remedy = "Raise max_iter."

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -17,6 +20,9 @@ from kettenring.inference.sandwich import mean_scores
 from kettenring.report.summary import Table
 from kettenring.results import frames
 from kettenring.results.inertia import Inertia, Points
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class TwoWayGeometry(Inertia):
@@ -68,12 +74,16 @@ class TwoWayGeometry(Inertia):
         between = np.add.reduceat(estimator.margins[:, None] * means**2, [0, len(rows)])
         return frames.wide(between / (2 + 2 * estimator.correlations), self._term_index)
 
+    @property
+    def cronbach_alpha(self) -> pd.Series:
+        """The reliability of each dimension's scores of the cases, as a sum of two scored items."""
+        r = self._estimator.correlations
+        return pd.Series(2 * r / (1 + r), frames.dim_index(self._ndim), name="cronbach_alpha")
+
     def correlations(self, dim: int = 1) -> pd.DataFrame:
         """Return the correlation, among the cases, of the row and the column coordinates."""
-        r, names = (
-            self._estimator.correlations[frames.dim_position(dim, self._ndim)],
-            self._term_index,
-        )
+        r = self._estimator.correlations[frames.dim_position(dim, self._ndim)]
+        names = self._term_index
         return pd.DataFrame([[1.0, r], [r, 1.0]], names, names.rename(None))
 
     def chi_square(self, by: str = "dimension") -> pd.DataFrame:
@@ -87,7 +97,7 @@ class TwoWayGeometry(Inertia):
         """
         check_choice("by", by, ("dimension", "category", "cell"))
         estimator, whole = self._estimator, self.nobs * self._estimator.total
-        if not self._is_standard:
+        if not self._analysis.is_standard:
             raise KettenringError(
                 "Only the standard analysis of the observed table splits chi-square. See inertia "
                 "for this fit's own parts, and test_independence() for the statistic."
@@ -138,11 +148,6 @@ class TwoWayGeometry(Inertia):
         return self._estimator.analysis
 
     @property
-    def _is_standard(self) -> bool:
-        analysis = self._analysis
-        return analysis.model.name == "standard" and analysis.loss == "ls" and analysis.is_marginal
-
-    @property
     def _term_index(self) -> pd.Index:
         return pd.Index([term.name for term in self._sample.design.terms], name="term")
 
@@ -169,11 +174,8 @@ class TwoWayGeometry(Inertia):
 
     def _dimensions(self, alpha: float) -> pd.DataFrame:
         """Square the intervals of the singular values, which are nearer to normal."""
-        table, errors, singular = (
-            super()._dimensions(alpha),
-            self._errors,
-            self._estimator.axes.singular,
-        )
+        table, errors = super()._dimensions(alpha), self._errors
+        singular = self._estimator.axes.singular
         centre = singular - errors.bias / (2 * singular)
         half = self._critical(alpha) * errors.values / (2 * singular)
         low, high = np.clip(centre - half, 0.0, singular), np.maximum(centre + half, singular)
@@ -207,11 +209,21 @@ class TwoWayGeometry(Inertia):
         plain = Delta(self._sample, self._estimator) if self._estimator.pseudocount else delta
         return plain.design_effects()
 
+    def _plots(self) -> dict[str, Callable[..., Axes]]:
+        return super()._plots() | {"discrimination": self._plot_discrimination}
+
+    def _plot_discrimination(self, ax: Axes | None, *, dims: Sequence[int] = (1, 2)) -> Axes:
+        from kettenring.report.plots.bars import vectors
+
+        plane = frames.plane(dims, self._ndim)
+        labels = [f"Discrimination in dimension {axis + 1}" for axis in plane]
+        return vectors(self.discrimination.iloc[:, plane], axis_labels=labels, ax=ax)
+
     def _inertia_tables(self) -> list[Table]:
         if self._analysis.loss != "ls":
             return []
         table, footnote = self.inertia, f"Total inertia: {self.total_inertia:.6g}."
-        if self._is_standard:
+        if self._analysis.is_standard:
             table["statistic"] = self.nobs * table["estimate"]
         if table["cumulative"].iloc[-1] < 1 - 1e-9:
             footnote += " The later dimensions of this large table were not computed."
@@ -226,16 +238,17 @@ class TwoWayGeometry(Inertia):
         return Table("contributions", "Contributions", pd.concat([self.masses, parts], axis=1))
 
     def _description_table(self) -> Table:
-        rows = {}
-        for axis, dim in enumerate(frames.dim_index(self._ndim)):
-            found = self._marking(axis).sort_values("contribution", ascending=False, kind="stable")
-            for term in self._term_index:
-                own = found["estimate"][found.index.get_level_values(0) == term].droplevel(0)
-                rows[dim, term] = [listing(own.index[sign * own > 0], 3) for sign in (-1, 1)]
+        rows, points, parts = {}, self.params, self.contributions
+        for dim, term in product(points, self._term_index):
+            own = parts[dim].loc[term].sort_values(ascending=False, kind="stable")
+            places = points[dim].loc[term].reindex(own.index)
+            ends = [own[sign * places > 0] for sign in (-1, 1)]
+            marking = [end.index[: max((end > 1 / len(own)).sum(), 1)] for end in ends]
+            rows[dim, term] = [listing(names, 3) for names in marking]
         index = pd.MultiIndex.from_tuples(rows, names=["dim", "term"])
         return Table(
             "description",
             "What each dimension opposes",
             pd.DataFrame(rows.values(), index, ["negative", "positive"]),
-            footnote="The categories that contribute more than the average, the largest first.",
+            footnote="At each end, the largest contributor, then any others above the average.",
         )

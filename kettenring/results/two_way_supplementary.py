@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -15,7 +15,8 @@ from kettenring.design.chunk import Chunk, Layout
 from kettenring.design.crosstab import Crosstab, TableInput, as_table, texts
 from kettenring.design.terms import pair_index
 from kettenring.errors import Caution, KettenringError, check_choice, listing, suggestion, warn
-from kettenring.estimators.correspondence import Correspondence
+from kettenring.estimators.correspondence import MOST_SCORES, Correspondence
+from kettenring.estimators.further_points import FurtherPoints
 from kettenring.estimators.two_way import dense, scale_factors
 from kettenring.inference.sandwich import Bread
 from kettenring.inference.scores import RowScores
@@ -27,6 +28,7 @@ from kettenring.results.supplementary import Supplementary, SupplementaryTerms
 from kettenring.results.two_way import TwoWayGeometry
 
 SIDES = ("rows", "columns")
+_BATCH_CELLS = 2_000_000
 
 
 class TwoWaySupplementary(SupplementaryTerms, TwoWayGeometry):
@@ -92,7 +94,9 @@ class TwoWaySupplementary(SupplementaryTerms, TwoWayGeometry):
         table = table.T if side and not isinstance(data, pd.Series) else table
         table = self._matched(table, 1 - side, unseen)
         (table.T if side else table).checked()
-        principal = self._transition(table, side)[0]
+        principal = np.full((len(table.rows), self._ndim), np.nan)
+        for rows, points in self._further(table, side):
+            principal[rows] = points.principal
         return frames.wide(principal * self._ratio(self._analysis.scaling), table.rows)
 
     def _matched(self, table: Crosstab, side: int, unseen: str) -> Crosstab:
@@ -118,12 +122,8 @@ class TwoWaySupplementary(SupplementaryTerms, TwoWayGeometry):
             raise KettenringError(f"Some {SIDES[side]} of the table share a label. Add them up.")
         return table.take(np.arange(len(table.rows)), np.array([positions[n] for n in active]))
 
-    @property
-    def _has_transition(self) -> bool:
-        return self._analysis.loss == "ls" and self._analysis.is_marginal
-
     def _need_transition(self) -> None:
-        if not self._has_transition:
+        if not self._analysis.has_transition:
             raise KettenringError(
                 "Further rows and columns are placed by the transition formula, which holds for "
                 'loss="ls" without reference= or "| z" only.'
@@ -134,28 +134,21 @@ class TwoWaySupplementary(SupplementaryTerms, TwoWayGeometry):
         singular = self._estimator.axes.singular
         return scale_factors(singular, scaling)[0] / singular
 
-    def _transition(self, table: Crosstab, side: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the principal coordinates of a table's rows, and their squared distances."""
-        estimator = self._estimator
+    def _further(self, table: Crosstab, side: int) -> Iterator[tuple[np.ndarray, FurtherPoints]]:
+        """Yield the rows of a table that are not empty, in batches, with their positions."""
+        estimator, filled = self._estimator, np.flatnonzero(table.counts.sum(axis=1) > 0)
         assert isinstance(estimator, Correspondence)
-        deviations, other = estimator.deviations, self._sample.design.layout.blocks[1 - side]
-        metric, standard = estimator.mass[other], estimator.axes.standard[other]
-        total = self.nobs + estimator.pseudocount * estimator.shape[0] * estimator.shape[1]
-        filled = np.flatnonzero(table.counts.sum(axis=1) > 0)
-        found = np.full((len(table.rows), self._ndim + 1), np.nan)
-        for rows in np.array_split(filled, 1 + len(filled) * len(metric) // 2_000_000):
+        width = max(len(table.columns), min(estimator.params.size, MOST_SCORES))
+        for rows in np.array_split(filled, 1 + len(filled) * width // _BATCH_CELLS):
             counts = dense(table.counts[rows], "Placing") + estimator.pseudocount
             if self._analysis.model.logs and (empty := rows[(counts == 0).any(axis=1)]).size:
+                names = listing(map(repr, texts(table.rows[empty])))
                 raise KettenringError(
-                    f"{listing(map(repr, texts(table.rows[empty])))} has an empty cell, which has "
-                    "no logarithm. Fit with pseudocount=0.5."
+                    f"An empty cell has no logarithm, so {names} cannot be placed. Fit with "
+                    "pseudocount=0.5."
                 )
-            if side:
-                matrix = deviations.place_columns(counts / total)
-            else:
-                matrix = deviations.place_rows(counts / counts.sum(axis=1, keepdims=True))
-            found[rows] = np.column_stack([(matrix * metric) @ standard, matrix**2 @ metric])
-        return found[:, :-1], found[:, -1]
+            if len(rows):
+                yield rows, FurtherPoints(estimator, counts, side)
 
     def _extra_sides(self) -> list[int]:
         return [side for side in (0, 1) if self._table and len(self._table.extra[side].rows)]
@@ -168,54 +161,35 @@ class TwoWaySupplementary(SupplementaryTerms, TwoWayGeometry):
                 f"supplementary_{SIDES[side]}=."
             )
         table, ratio = self._table.extra[side], self._ratio(self._analysis.scaling)
-        principal, distances = self._transition(table, side)
-        covariances = np.full((len(principal), self._ndim, self._ndim), np.nan)
-        statistic = np.full(principal.shape, np.nan)
-        if self._is_standard:
-            cases = table.counts.sum(axis=1)
-            cases = np.where(cases > 0, cases, np.nan)[:, None]
-            profiles, statistic = dense(table.counts, "Placing") / cases, principal * np.sqrt(cases)
-            scores = self._estimator.axes.standard[self._sample.design.layout.blocks[1 - side]]
-            covariances = np.einsum("kj,js,jt->kst", profiles, scores, scores, optimize=True)
-            covariances -= principal[:, :, None] * principal[:, None]
-            covariances = covariances / cases[..., None] + self._axis_part(
-                profiles, principal, side
-            )
-            covariances *= np.outer(ratio, ratio)
+        principal, cosines, statistic = np.full((3, len(table.rows), self._ndim), np.nan)
+        covariances = np.full((*principal.shape, self._ndim), np.nan)
+        for rows, points in self._further(table, side):
+            principal[rows] = points.principal
+            cosines[rows] = _cosines(points.principal, points.distances)
+            covariances[rows] = points.covariances(self._checked_delta())
+            statistic[rows] = points.test_values(points.principal * ratio, covariances[rows])
         warn(self._extra_notes())
         return Supplementary(
             pair_index([(self._term_index[side], name) for name in texts(table.rows)]),
             np.ones(len(principal), dtype=bool),
             principal * ratio,
             covariances,
-            _cosines(principal, distances),
+            cosines,
             statistic,
             2 * special.ndtr(-np.abs(statistic)),
             pd.DataFrame(),
             np.inf,
         )
 
-    def _axis_part(self, profiles: np.ndarray, principal: np.ndarray, side: int) -> np.ndarray:
-        """Return the covariance that fixed profiles have from the errors of the axes."""
-        turns, meat = self._side_turns(1 - side), self._checked_delta().meat
-        if not self._has_coordinate_errors:
-            return np.array(np.nan)
-        assert turns.log_scale is not None
-        each = zip(turns.weights, principal.T, turns.log_scale.matrix, strict=True)
-        moves = [Bread(profiles @ b.matrix + np.outer(f, growth)) for b, f, growth in each]
-        return np.array([[s.covariances(meat, t) for s in moves] for t in moves]).T
-
     def _extra_notes(self) -> list[str]:
         if self._table is None or not self._extra_sides():
             return []
-        notes = []
+        notes: list[str] = []
         for kind, table in zip(SIDES, self._table.extra, strict=True):
             if empty := texts(table.rows[table.counts.sum(axis=1) == 0]):
                 notes.append(
                     Caution(f"Empty supplementary {kind} have no place: {listing(empty)}.")
                 )
-        if not self._is_standard:
-            notes.append("Supplementary rows and columns have errors in the standard model only.")
         return notes
 
     @property
@@ -231,7 +205,18 @@ class TwoWaySupplementary(SupplementaryTerms, TwoWayGeometry):
         return self._side_objects(self._described_side)
 
     def _turns(self) -> Turns:
-        return self._side_turns(self._described_side, of_rows=bool(self._table))
+        linear, singular = self._checked_delta().linearization, self._estimator.axes.singular
+        if not self._has_coordinate_errors:
+            return Turns(linear.scores, [Bread(np.full((1, 1), np.nan))] * self._ndim)
+        assert linear.directions is not None
+        side, size = self._described_side, linear.scores.size
+        block = self._sample.design.layout.blocks[side]
+        breads = [
+            Bread(linear.directions(dim).rows(block).padded(size)) for dim in range(self._ndim)
+        ]
+        factors, slopes = scale_factors(singular, self._analysis.scaling)
+        growth = (slopes / factors - side / singular) / (2 * singular)
+        return Turns(linear.scores, breads, Bread(growth[:, None] * linear.values.matrix))
 
     def _side_objects(self, side: int) -> Objects:
         """Score each case by the standard coordinate of its row, or of its column."""
@@ -243,24 +228,11 @@ class TwoWaySupplementary(SupplementaryTerms, TwoWayGeometry):
         values = partial(layout.project, weights=axes.columns if side else axes.rows)
         return Objects(values, features, scale, standardize=False)
 
-    def _side_turns(self, side: int, *, of_rows: bool = False) -> Turns:
-        linear, singular = self._checked_delta().linearization, self._estimator.axes.singular
-        if not self._has_coordinate_errors:
-            return Turns(linear.scores, [Bread(np.full((1, 1), np.nan))] * self._ndim)
-        assert linear.directions is not None
-        block, size = self._sample.design.layout.blocks[side], linear.scores.size
-        breads = [
-            Bread(linear.directions(dim).rows(block).padded(size)) for dim in range(self._ndim)
-        ]
-        factors, slopes = scale_factors(singular, self._analysis.scaling)
-        growth = (slopes / factors - (not of_rows) / singular) / (2 * singular)
-        return Turns(linear.scores, breads, Bread(growth[:, None] * linear.values.matrix))
-
     @cached_property
     def _supplementary(self) -> Supplementary:
         found, placement = super()._supplementary, self._placement
         distances = np.full(len(placement.estimates), np.nan)
-        if self._has_transition and not self._analysis.model.logs:
+        if self._analysis.has_transition and not self._analysis.model.logs:
             block = self._sample.design.layout.blocks[1]
             sums = self._sample.reduce(
                 partial(_by_column, placement.layout, self._estimator.shape[1])
@@ -299,10 +271,8 @@ class TwoWaySupplementary(SupplementaryTerms, TwoWayGeometry):
             table = frames.with_errors(found.params, found.bse)
             table.insert(0, "cases", as_cases(self._table.extra[side].counts.sum(axis=1)))
             headings = {f"test{dim}": f"Test {dim}" for dim in range(1, self._ndim + 1)}
-            table[list(headings)], table["quality"] = (
-                found.test_values,
-                found.cos2.sum(axis=1, min_count=1),
-            )
+            table[list(headings)] = found.test_values
+            table["quality"] = found.cos2.sum(axis=1, min_count=1)
             tables.append(
                 Table(
                     f"supplementary_{SIDES[side]}",

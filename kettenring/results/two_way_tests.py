@@ -92,10 +92,8 @@ class TwoWayTests(TwoWayGeometry, IndependenceTests):
             return self.nobs * association.total_inertia(table, "standard")
 
         (rows, columns), statistic = self._estimator.shape, chi_square(self._estimator.observed)
-        df, null = (
-            (rows - 1) * (columns - 1),
-            "{}, {} are mutually independent".format(*self._term_index),
-        )
+        df = (rows - 1) * (columns - 1)
+        null = "{} and {} are mutually independent".format(*self._term_index)
         pvalue, reference = upper_tail(np.array(statistic), np.array(df), np.inf), "chi-square"
         if not self._sample.sampling.is_simple:
             pvalue, reference = np.array(np.nan), association.TOO_MANY_CELLS
@@ -139,7 +137,7 @@ class TwoWayTests(TwoWayGeometry, IndependenceTests):
             By dimension: `statistic` (the inertia), `null_low`, `null_high`, `pvalue`.
         """
         estimator = self._estimator
-        if not self._has_own_null:
+        if not self._analysis.has_transition:
             return super().test_dimensions(method, alpha=alpha, n_resamples=n_resamples, rng=rng)
         assert isinstance(estimator, Correspondence)
         check_alpha(alpha)
@@ -168,10 +166,6 @@ class TwoWayTests(TwoWayGeometry, IndependenceTests):
     @property
     def _is_large(self) -> bool:
         return sum(self._estimator.shape) > _MOST_WHITENED and self._analysis.partial is None
-
-    @property
-    def _has_own_null(self) -> bool:
-        return self._analysis.loss == "ls" and self._analysis.is_marginal
 
     @property
     def _has_many_terms(self) -> bool:
@@ -253,10 +247,10 @@ class TwoWayTests(TwoWayGeometry, IndependenceTests):
         table, band = self.dimensions.reindex(values.index).assign(estimate=values), None
         rows, columns = self._estimator.shape
         work = rows * columns * max(min(rows, columns), 100.0)
-        work = work if self._has_own_null else float(rows + columns) ** 3
+        work = work if self._analysis.has_transition else float(rows + columns) ** 3
         draws = min(int(_NULL_WORK / work), 999)
         is_feasible = draws >= 99 and (self._sample.sampling.is_simple or rows * columns <= 2_500)
-        if is_feasible and (self._has_own_null or self._analysis.partial == "yanai"):
+        if is_feasible and (self._analysis.has_transition or self._analysis.partial == "yanai"):
             null = self.test_dimensions(n_resamples=draws)
             band = null[["null_low", "null_high"]].set_axis(["low", "high"], axis=1)
         label = "95% range under independence"

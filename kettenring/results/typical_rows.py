@@ -60,7 +60,8 @@ class TypicalRows(Frozen):
             rows * np.sqrt(deviations.rows)[:, None], count, n_starts, generator(rng)
         )
         directions = lines.directions * first_positive(lines.directions)
-        distances, notes = (rows**2).sum(axis=1), []
+        distances = (rows**2).sum(axis=1)
+        notes: list[str] = []
         if lines.starts_at_best == 1 < n_starts:
             notes.append(
                 Caution(f"Only 1 of {n_starts} starts reached the best value. Raise n_starts.")

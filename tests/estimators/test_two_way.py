@@ -107,6 +107,10 @@ def test_a_pseudocount_gives_the_fit_and_the_errors_of_the_raised_table(model):
     fit, raised = ca(table, model=model), ca(table + 0.5, model=model)
     pd.testing.assert_frame_equal(fit.params, raised.params)
     pd.testing.assert_frame_equal(fit.bse, raised.bse)
+    extra = {"model": model, "supplementary_rows": 1, "supplementary_columns": 1}
+    fit, raised = ca(table, **extra), ca(table + 0.5, **extra)
+    for name in ("supplementary_rows", "supplementary_columns"):
+        pd.testing.assert_frame_equal(getattr(fit, name).tidy(), getattr(raised, name).tidy())
 
 
 @pytest.mark.parametrize("scaling", ["principal", "standard"])
@@ -137,14 +141,33 @@ def multinomial_errors(statistic, table, step=1e-4):
 TABLE = np.array([[30.0, 9, 2, 4], [12, 25, 9, 3], [2, 14, 28, 9], [5, 3, 11, 40], [9, 8, 7, 16]])
 
 
-@pytest.mark.parametrize("scaling", ["principal", "gifi"])
-@pytest.mark.parametrize("name", ["supplementary_rows", "supplementary_columns"])
-def test_a_further_row_or_column_adds_its_own_error_to_that_of_the_axes(name, scaling):
+@pytest.mark.parametrize(
+    ("model", "scaling"),
+    [
+        ("standard", "gifi"),
+        ("log", "principal"),
+        ("nonsymmetric", "standard"),
+        ("nonsymmetric_log", "principal"),
+    ],
+)
+def test_a_further_row_or_column_adds_its_own_error_to_that_of_the_axes(model, scaling):
     def placed(table):
-        return getattr(ca(table, scaling=scaling, **{name: [3]}), name)
+        fit = ca(table[:4, :3], model=model, scaling=scaling)
+        return np.vstack([fit.project(table[4:, :3]), fit.project(table[:4, 3:], "columns")])
 
-    expected = multinomial_errors(lambda table: placed(table).params.to_numpy(), TABLE)
-    np.testing.assert_allclose(placed(TABLE).bse, expected, rtol=1e-6)
+    fit = ca(TABLE, model=model, scaling=scaling, supplementary_rows=4, supplementary_columns=3)
+    found = np.vstack([fit.supplementary_rows.bse, fit.supplementary_columns.bse])
+    np.testing.assert_allclose(found, multinomial_errors(placed, TABLE), rtol=1e-6)
+
+
+@pytest.mark.parametrize("model", ["standard", "log", "nonsymmetric"])
+def test_the_test_value_of_a_further_row_counts_the_error_of_the_origin(model):
+    average = TABLE.sum(axis=0)
+    if model == "log":
+        average = np.exp(np.average(np.log(TABLE), axis=0, weights=TABLE.sum(axis=1)))
+    further = 10 * average + [0.1, 0, 0.05, -0.1]
+    found = ca(np.vstack([TABLE, further]), model=model, supplementary_rows=5).supplementary_rows
+    np.testing.assert_allclose(found.test_values, found.params / found.bse, rtol=1e-3)
 
 
 def test_variables_of_the_rows_have_the_errors_of_central_differences():
