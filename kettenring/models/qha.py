@@ -47,7 +47,7 @@ def qha(
         numbers or dates, and rows may come in any order. A formula is evaluated as Python, so
         never take one from a source that you do not trust.
     data : DataFrame or path
-        pandas, Polars or Arrow, or a file. Histories cannot be streamed.
+        pandas, Polars or Arrow, or a file, which is read whole. Histories cannot be streamed.
     breaks : int or list of times, optional
         The number of periods, or the times that bound them, from the first start to the last end.
         Time outside those is not used. The default is a period for each wave of a panel, and
@@ -100,6 +100,8 @@ def qha(
     call = describe_call(qha, locals())
     check_choice("basis", basis, _DEFAULT_PERIODS)
     check_count("ndim", ndim)
+    if dayfirst not in (None, True, False):
+        raise KettenringError(f"dayfirst must be True, False or None, not {dayfirst!r}.")
     degree = _degree(basis, degree)
     histories = prepare_histories(
         formula,

@@ -46,7 +46,10 @@ class HistoryTables(SupplementaryTerms, Inertia, ObjectScores):
 
     @property
     def scores(self) -> pd.DataFrame:
-        """The score of each individual, with mean 0 and variance 1. NaN for one who was dropped."""
+        """The score of each individual, or NaN for one without time in use.
+
+        The scores have mean 0 and variance 1, when weighted by the time observed.
+        """
         return self._scored(self._histories.spells, self._histories.individuals.index)
 
     def transform(self, new: Any, *, end: Any = None, unseen: str = "raise") -> pd.DataFrame:

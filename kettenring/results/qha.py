@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -29,6 +30,7 @@ DEVILLE_SAPORTA_1983 = (
 )
 TIMING = 0.2  # the share of an eigenvalue that when individuals are observed may explain
 _MOST_ELLIPSES = 30  # that a map draws unasked
+_MOST_ROWS = 100  # of the encodings in a summary
 _IMAGE = (1000, 720)  # the most histories that a plot shows, and its points in time
 _PARAMS = {
     "step": "Encodings",
@@ -135,6 +137,13 @@ class QHAResult(HistoryTables):
             self._params_table(),
             *self._supplementary_tables(),
         ]
+
+    def _params_table(self, **leading: Any) -> Table:
+        """List each state through time, so that a shortened table still shows every state."""
+        table, states = super()._params_table(**leading), len(self._histories.states)
+        frame = table.frame.iloc[np.argsort(self._estimator.kept % states, kind="stable")]
+        names = ["state", "function" if self._basis == "bspline" else "period"]
+        return replace(table, frame=frame.swaplevel().rename_axis(names), max_rows=_MOST_ROWS)
 
     def _description(self) -> list[Table]:
         estimator = self._estimator
@@ -270,8 +279,8 @@ class QHAResult(HistoryTables):
         image, rows = np.full(len(shown) * width, -1), np.repeat(np.arange(len(shown)), counts)
         image[runs(rows * width + left, right - left)] = np.repeat(part.state, right - left)
         names = (self._time_label, f"Individuals, by their score in dimension {axis + 1}")
-        window, image = self.breaks[[0, -1]], image.reshape(-1, width)
-        return sorted_histories(image, window, self._colours, names=names, notes=notes, ax=ax)
+        window, grid = self.breaks[[0, -1]], image.reshape(-1, width)
+        return sorted_histories(grid, window, self._colours, names=names, notes=notes, ax=ax)
 
     def _plot_coverage(self, ax: Axes | None) -> Axes:
         from kettenring.report.plots.histories import coverage

@@ -15,6 +15,8 @@ from kettenring.io.dates import parse_dates
 
 _DAY = pd.Timedelta(days=1)
 _EPOCH = pd.Timestamp("1970-01-01")
+_TEXT = ("string", "mixed", "mixed-integer")  # a spreadsheet mixes typed cells with text
+_EARLIEST, _LATEST = 1800_01_01, 2199_12_31  # of numbers taken for dates, beside the year 9999
 _DATE_FORMS = (("D", "%Y-%m-%d"), ("min", "%Y-%m-%d %H:%M"), ("s", "%Y-%m-%d %H:%M:%S"))
 
 
@@ -32,6 +34,8 @@ class Clock:
         if column.isna().all():
             return np.full(len(column), np.nan)
         column = _typed(column, self.dayfirst)
+        if self.kind == "dates" and (spelt := _digit_dates(column)) is not None:
+            column = spelt
         if _kind(column) != self.kind:
             raise KettenringError(
                 f"The times are {self.kind}, but {name} holds {_kind(column)}, such as "
@@ -108,6 +112,12 @@ def learn_clock(columns: Sequence[pd.Series], dayfirst: bool | None) -> tuple[Cl
             if "were read with the" in note:
                 dayfirst = "were read with the day first" in note
     first = _typed(columns[0].dropna().iloc[:1000].drop_duplicates(), dayfirst)
+    if _digit_dates(first) is not None and _digit_dates(_typed(columns[0], dayfirst)) is not None:
+        note = (
+            f"Column {columns[0].name!r}: numbers such as {first.iloc[0]:.0f} were read as dates, "
+            f"{'year, month and day' if first.iloc[0] > 1e6 else 'year and month'}."
+        )
+        return Clock("dates", None, dayfirst), [*notes, note]
     kind = _kind(first)
     return Clock(kind, first.dt.tz if kind == "dates" else None, dayfirst), notes
 
@@ -115,7 +125,30 @@ def learn_clock(columns: Sequence[pd.Series], dayfirst: bool | None) -> tuple[Cl
 def _is_text(column: pd.Series) -> bool:
     is_coded = isinstance(column.dtype, pd.CategoricalDtype)
     values = column.dtype.categories if is_coded else column
-    return pd.api.types.infer_dtype(values) == "string" and bool(column.notna().any())
+    return pd.api.types.infer_dtype(values) in _TEXT and bool(column.notna().any())
+
+
+def _digit_dates(column: pd.Series) -> pd.Series | None:
+    """Return numbers such as 20240131 or 202401 as dates, or None unless all of them are such."""
+    if _kind(column) != "numbers":
+        return None
+    digits = as_floats(column)
+    known = ~np.isnan(digits)
+    found = digits[known]
+    if not len(found) or found.min() < 1e5 or found.max() >= 1e8 or (found % 1).any():
+        return None
+    found = 100 * found + 1 if found.max() < 1e6 else found
+    if not ((found // 10_000 == 9999) | ((found >= _EARLIEST) & (found <= _LATEST))).all():
+        return None
+    months, days = np.divmod(found.astype(np.int64), 100)
+    years, months = np.divmod(months, 100)
+    firsts = (12 * (years - 1970) + months - 1).astype("datetime64[M]")
+    dates = firsts.astype("datetime64[D]") + (days - 1)
+    if not ((months >= 1) & (months <= 12) & (dates.astype("datetime64[M]") == firsts)).all():
+        return None
+    spelt = np.full(len(digits), np.datetime64("NaT", "s"))
+    spelt[known] = dates
+    return pd.Series(spelt, name=column.name)
 
 
 def _typed(column: pd.Series, dayfirst: bool | None) -> pd.Series:
@@ -132,15 +165,22 @@ def _typed(column: pd.Series, dayfirst: bool | None) -> pd.Series:
         return pd.to_timedelta(column.astype(object) if _is_arrow(column) else column)
     if column.dtype.kind == "M" or content in ("date", "datetime", "datetime64"):
         return pd.to_datetime(column.astype(object) if _is_arrow(column) else column)
-    if content != "string":
+    if content not in _TEXT:
         raise KettenringError(
             f"Times must be numbers or dates, but {column.name} holds values such as "
             f"{listing(map(repr, column.dropna().iloc[:3]))}."
         )
-    distinct = pd.Series(column.dropna().unique(), dtype=object).str.strip()
-    numbers = distinct.str.fullmatch(r"([-+]?\d*\.?\d+)?")
-    if numbers.all() and not distinct.str.fullmatch(r"(\d{8})?").all():  # 20240131 is a date
+    distinct = pd.Series([str(v).strip() for v in column.dropna().unique()], dtype=object)
+    distinct = distinct[distinct != ""]
+    is_number = pd.to_numeric(distinct, errors="coerce").notna()
+    if is_number.all():
         return pd.to_numeric(column.astype(object), errors="coerce")
+    if is_number.mean() >= 0.5:
+        raise KettenringError(
+            f"The times in {column.name} are numbers, except for "
+            f"{listing(map(repr, distinct[~is_number]), 3)}. Correct those, or leave an unknown "
+            "time empty."
+        )
     return parse_dates(column, dayfirst=dayfirst)
 
 

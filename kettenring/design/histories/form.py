@@ -13,7 +13,7 @@ import pandas as pd
 from kettenring.design.formula import Variable, WrittenTerm, find_column, parse
 from kettenring.design.histories.clock import Clock, learn_clock
 from kettenring.design.values import MAX_CATEGORIES, Factor, Numbers, evaluate
-from kettenring.errors import KettenringError, listing
+from kettenring.errors import Caution, KettenringError, listing
 
 _FORMS = (
     '"state ~ time | id" for a row at each change of state, "state ~ start + stop | id" for '
@@ -31,6 +31,7 @@ class Form:
     start: Variable | None = None
     stop: Variable | None = None
     waves: np.ndarray | None = None  # when each wave begins
+    rounds: np.ndarray | None = None  # the times of long data that look like a panel
     end: float | None = None
     end_column: Hashable | None = None
     learnt: dict[str, dict[str, Any]] = field(default_factory=dict)  # by expressions
@@ -44,7 +45,11 @@ class Form:
 
     @property
     def state_name(self) -> str:
-        return "state" if self.start is None else ":".join(v.name for v in self.states[0])
+        return "state" if self.start is None else self.wave_names[0]
+
+    @property
+    def wave_names(self) -> list[str]:
+        return [":".join(variable.name for variable in part) for part in self.states]
 
     @property
     def time_name(self) -> str:
@@ -105,6 +110,11 @@ def learn_form(
     is_wide = not written.left and len(written.terms) > 1 and len(written.given) < 2
     if not (is_long or is_wide) or any(term.is_block for term in written.left + written.terms):
         raise KettenringError(f"Cannot read {formula!r} as histories. Write {_FORMS}.")
+    if is_long and _subtracts(formula):
+        raise KettenringError(
+            f"In {formula!r}, the minus sign removes a term. To subtract, write I(time - origin), "
+            "or for dates I((time - origin).dt.days)."
+        )
     identifier = None
     if written.given:
         if _one(written.given[0]).code:
@@ -130,6 +140,14 @@ def _names_column(end: Any, columns: Sequence[Hashable]) -> bool:
     return isinstance(end, str) and end in map(str, columns)
 
 
+def _subtracts(formula: str) -> bool:
+    """Whether a formula without a dot has a minus sign outside names and calls."""
+    text, count = re.sub(r"`[^`]*`|\{[^}]*\}", "x", formula), 1
+    while count:
+        text, count = re.subn(r"(?<=[\w(])\([^()]*\)", "", text)
+    return bool(re.search(r"-\s*[^\s\d]", text)) and not re.search(r"[~+(]\s*\.(?!\w)", text)
+
+
 def _one(term: WrittenTerm) -> Variable:
     if term.is_block or len(term.parts[0]) > 1:
         raise KettenringError(
@@ -141,17 +159,20 @@ def _one(term: WrittenTerm) -> Variable:
 def _with_waves(
     form: Form, times: Any, ends: list[pd.Series], dayfirst: bool | None
 ) -> tuple[Form, list[str]]:
-    names = [":".join(variable.name for variable in part) for part in form.states]
+    names = form.wave_names
     if times is None:
         numbers = [re.findall(r"\d+", name) for name in names]
         waves = np.array([float(each[-1]) if each else np.nan for each in numbers])
         source = "the numbers in their names"
+        is_shuffled = all(len(each) == 1 for each in numbers) and (np.diff(waves) < 0).any()
         if not (waves[1] > waves[0] and form.clock.following(waves) is not None):
             waves, source = np.arange(1.0, len(names) + 1), "the order of the formula"
         note = (
             f"The waves were put at the times {listing(form.clock.texts(waves), 4)}, from "
             f"{source}. Pass times= to place them otherwise."
         )
+        if is_shuffled:
+            note = Caution(f"The numbers in the waves' names do not rise: {listing(names)}. {note}")
         return replace(form, waves=waves), [note]
     if np.ndim(times) != 1 or len(times) != len(names) or pd.isna(list(times)).any():
         raise KettenringError(f"times= needs a time for each of the {len(names)} waves.")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from kettenring.design.histories.clock import Clock
 from kettenring.design.histories.spells import Spells, rounding
-from kettenring.errors import KettenringError, check_count
+from kettenring.errors import Caution, KettenringError, check_count
 
 MOST_DEFAULT_WAVES = 30
 MOST_PERIODS = 2_000
@@ -67,6 +67,23 @@ def quantile_breaks(
     return breaks, [
         f"Many transitions share a time, so their quantiles give {len(breaks) - 1} periods, not "
         f"{count}."
+    ]
+
+
+def quiet_stretch(spells: Spells, window: np.ndarray, clock: Clock) -> list[str]:
+    """Warn if most of the window has no event, as when 9999-12-31 stands for "still going on"."""
+    middle, both = window.mean(), (spells.start, spells.stop)
+    low = max(times.max(where=times <= middle, initial=window[0]) for times in both)
+    high = min(times.min(where=times > middle, initial=window[1]) for times in both)
+    share = (high - low) / np.ptp(window)
+    if share <= 0.5 + 1e-2:  # either of two waves takes a half, give or take a leap day
+        return []
+    return [
+        Caution(
+            f"No spell starts or stops between {clock.text(low)} and {clock.text(high)}, yet that "
+            f"stretch is {share:.0%} of the window and weighs as much. If it was not all "
+            "observed, set the window with end= or breaks=."
+        )
     ]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -94,17 +95,31 @@ class Reader:
                     f"apart: {groups}. Recode them if they are the same state."
                 )
             )
+        if self.form.start is None and not self.is_new:
+            self._note_foreign_waves([set(factor.keys) for factor in factors])
         return np.array([t[f.codes] for t, f in zip(tables, factors, strict=True)]), states
+
+    def _note_foreign_waves(self, states: list[set[tuple[str, ...]]]) -> None:
+        """A dot easily takes in a column that is no wave, such as a name or a sex."""
+        waves = Counter(state for each in states for state in each)
+        pairs = zip(self.form.wave_names, states, strict=True)
+        if foreign := [name for name, each in pairs if each and all(waves[s] == 1 for s in each)]:
+            self.notes.append(
+                Caution(
+                    f"Some columns share no state with any other wave: {listing(foreign)}. Leave "
+                    "out of the formula those that are not waves."
+                )
+            )
 
     def _times(self, variable: Variable, *, complete: bool) -> np.ndarray:
         times = self.form.clock.read(self.form.times(variable, self.frame), repr(variable.name))
         bad = np.flatnonzero(~np.isfinite(times) if complete else np.isinf(times))
         if len(bad):
+            fault = "missing" if np.isnan(times[bad[0]]) else "infinite"
             raise self._refusal(
                 self.person[bad],
-                f"has a time {variable.name!r} that is missing or infinite, in row "
-                f"{self.frame.index[bad[0]]}",
-                "Fill it in, or remove the row.",
+                f"has a time {variable.name!r} that is {fault}, in row {self.frame.index[bad[0]]}",
+                "Fill it in, or remove the row." if complete else "Leave an open time empty.",
             )
         return times
 
@@ -197,17 +212,17 @@ class Reader:
         ends = self._ends(rows.start)
         stop = np.append(np.where(same, rows.start[1:], np.nan), np.nan)[: len(rows)]
         spells = self._closed(rows, stop, ends)
-        if not together.any() and 5 * (same & (np.diff(rows.state) == 0)).sum() > len(rows):
-            self._note_skipped_waves(spells)
+        # Rows that often repeat a state are a panel's, where an absent row may mean unobserved.
+        repeats = np.count_nonzero(same & ~together & (np.diff(rows.state) == 0))
+        is_panel = not self.is_new and 5 * repeats > len(rows) - together.sum()
+        if is_panel and len(rounds := pd.unique(rows.start)) <= MOST_WAVES:
+            self.form = replace(self.form, rounds=np.sort(rounds))
+        if self.form.rounds is not None:
+            self._note_skipped_waves(spells, self.form.rounds)
         return spells
 
-    def _note_skipped_waves(self, spells: Spells) -> None:
-        """Rows that often repeat a state are a panel's, where an absent row may mean unobserved."""
-        waves = pd.unique(spells.start)
-        if len(waves) > MOST_WAVES:
-            return
-        waves.sort()
-        passed = np.searchsorted(waves, spells.stop) - np.searchsorted(waves, spells.start) > 1
+    def _note_skipped_waves(self, spells: Spells, waves: np.ndarray) -> None:
+        passed = np.searchsorted(waves, spells.stop) > np.searchsorted(waves, spells.start, "right")
         if len(people := np.unique(spells.person[passed & (spells.state >= 0)])):
             self.notes.append(
                 Caution(

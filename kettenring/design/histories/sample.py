@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,10 @@ from kettenring.design.histories.reader import Reader, refusal
 from kettenring.design.histories.spells import Spells
 from kettenring.design.levels import MISSING
 from kettenring.design.sample import Sample, prepare
+from kettenring.design.values import as_floats, is_numeric
 from kettenring.errors import Caution, KettenringError, check_choice, listing, suggestion, warn
+from kettenring.io.options import Options
+from kettenring.io.read import open_path
 from kettenring.io.source import Source, open_source
 
 # A column of the individuals that is missing for those who are not used. As a term after the bar
@@ -54,7 +58,7 @@ class Histories:
     def read(self, new: Any, end: Any, unseen: str) -> tuple[Spells, pd.DataFrame]:
         """Read other histories as these were read. Return their spells and their individuals."""
         check_choice("unseen", unseen, ("raise", "missing"))
-        frame = _whole(open_source(new))
+        frame = _whole(new)[1]
         form = self.form if end is None else self.form.ending(end, list(frame.columns))
         found = {find_column(c, list(frame.columns), "the new data"): c for c in form.columns}
         reader = Reader(form, frame.rename(columns=found), is_new=True)
@@ -98,14 +102,14 @@ def prepare_histories(
     """
     check_choice("missing", missing, ("passive", "category", "drop", "raise"))
     check_choice("spacing", spacing, ("equal", "quantile"))
-    source = open_source(data)
-    frame = _whole(source)
+    source, frame = _whole(data)
     columns = list(frame.columns)
-    named = [
-        find_column(name, columns, f"{option}=")
+    design = {
+        option: find_column(name, columns, f"{option}=")
         for option, name in options.items()
         if isinstance(name, str | int)
-    ]
+    }
+    named = list(design.values())
     if supplementary is not None:
         named += [c for term in parse(supplementary, columns, columns).terms for c in term.columns]
     form, notes = learn_form(formula, frame, named, end=end, times=times, dayfirst=dayfirst)
@@ -113,9 +117,14 @@ def prepare_histories(
     edges = periods.given_breaks(breaks, form.clock, spacing)
     if edges is not None and end is None and form.stop is None and form.waves is None:
         form = replace(form, end=float(edges[-1]))
+        notes.append(
+            f"The histories were taken to end at the last break, {form.clock.text(edges[-1])}. "
+            "Pass end= if they were observed for less long."
+        )
     reader = Reader(form, frame)
     form, notes = reader.form, [*source.notes_on(form.columns + named), *notes, *reader.notes]
     spells, window = _within(reader, edges, notes)
+    notes += periods.quiet_stretch(spells, window, form.clock)
 
     observed = spells.total(spells.duration) / np.ptp(window)
     notes += _unobserved_notes(reader, spells.gaps(*window), observed, missing)
@@ -127,6 +136,7 @@ def prepare_histories(
         )
     observed[spells.total(np.ones(len(spells))) == 0] = np.nan
     individuals, varying = _constant_columns(reader, named)
+    _check_design(individuals, design)
     individuals[_OBSERVED] = observed
     sample = prepare(
         f"~ 0 | `{_OBSERVED}`",
@@ -159,7 +169,9 @@ def prepare_histories(
     return Histories(sample, form, spells, tuple(states), edges, tuple(labels), missing, varying)
 
 
-def _whole(source: Source) -> pd.DataFrame:
+def _whole(data: Any) -> tuple[Source, pd.DataFrame]:
+    is_path = isinstance(data, str | PathLike)
+    source = open_path(data, Options(), stream=False) if is_path else open_source(data)
     if source.frame is None:
         raise KettenringError(
             "Histories need all rows of an individual together, so qha cannot stream. Load the "
@@ -167,7 +179,7 @@ def _whole(source: Source) -> pd.DataFrame:
         )
     if source.frame.empty:
         raise KettenringError("The data have no rows.")
-    return source.frame
+    return source, source.frame
 
 
 def _within(
@@ -248,8 +260,21 @@ def _occupied_states(
 def _wave_periods(form: Form, window: np.ndarray) -> tuple[np.ndarray, list[str]]:
     assert form.waves is not None
     inside = np.flatnonzero((form.waves >= window[0]) & (form.waves < window[1]))
-    names = [":".join(variable.name for variable in form.states[wave]) for wave in inside]
-    return np.append(form.waves[inside], window[1]), names
+    return np.append(form.waves[inside], window[1]), [form.wave_names[wave] for wave in inside]
+
+
+def _check_design(individuals: pd.DataFrame, design: Mapping[str, Hashable]) -> None:
+    """Refuse bad weights and design columns here, where an error can name the individual."""
+    for option, name in design.items():
+        column = individuals[name]
+        is_bad = column.isna().to_numpy()
+        if option in ("freq", "weights") and is_numeric(column):
+            is_bad = ~np.isfinite(as_floats(column)) | (as_floats(column) < 0)
+        if len(bad := np.flatnonzero(is_bad)):
+            value = column.iloc[bad[0]]
+            problem = f"has {'no value' if pd.isna(value) else f'the value {value}'} in {name!r}"
+            remedy = f"Correct that for {option}=, or remove the history."
+            raise refusal(individuals.index, bad, problem, remedy)
 
 
 def _constant_columns(

@@ -104,7 +104,7 @@ class BasisHarmonic(Harmonic):
         def bias(meat: np.ndarray) -> np.ndarray:
             """The second-order terms of the perturbation series."""
             result = np.full(ndim, np.nan)
-            for dim in np.flatnonzero(self.is_valid):
+            for dim in np.flatnonzero(self.is_valid).tolist():
                 own, value = meat[params[dim].columns, params[dim].columns], self.values[dim]
                 result[dim] = value * (self._resolvent(dim) * own[:size, :size]).sum()
                 result[dim] -= self.params[:, dim] @ own[:size, size] / value

@@ -79,7 +79,7 @@ class Splines:
     def times(self, vector: np.ndarray) -> sparse.csr_array:
         """Return the matrix that takes a row of `products` to M times the vector."""
         blocks = [sparse.diags_array(vector)]
-        for offset in self.states * np.arange(1, self.degree + 1):
+        for offset in range(self.states, self.states * self.degree + 1, self.states):
             diagonals = [np.pad(vector[offset:], (0, offset)), vector[:-offset]]
             blocks.append(sparse.diags_array(diagonals, offsets=[0, offset]))
         return sparse.csr_array(sparse.vstack(blocks))
