@@ -126,7 +126,8 @@ class Request:
     ) -> Factor | Numbers:
         state = self.states.get(variable.name, {})
         categorical = categorical or variable.name in self.factors
-        is_text = not self.text.isdisjoint(variable.columns.values())
+        texts = self.text.intersection(variable.columns.values())
+        is_text = any(isinstance(frame[name].dtype, pd.CategoricalDtype) for name in texts)
         value = evaluate(
             variable, frame, rows, state, categorical=categorical, is_text=is_text, limit=self.limit
         )

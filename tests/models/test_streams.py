@@ -23,6 +23,15 @@ FITS = [
     ("gcca", "~ a + b + band", {}),
     ("gcca", "count ~ a + band + block(np.log(y), z) | g", {"criterion": "genvar", **DESIGN}),
     ("gcca", "~ a:g + b + bins(z, [-9, 0, 9])", {"missing": "category", "weights": "w"}),
+    ("mca", "~ a + b + band", {"missing": "passive", "supplementary": "~ g + y", **DESIGN}),
+]
+OTHER_METHODS = [
+    ("ca", "count ~ b + band", {}),
+    ("princals", "~ a + b + band + y", {}),
+    ("optimal_scaling", "~ a + b + band", {"aspect": "sum_smc"}),
+    ("homals", "~ a + b + band", {"rank_one": "band"}),
+    ("lineals", "~ a + b + band", {}),
+    ("kpl", "~ a + b + band", {}),
 ]
 
 
@@ -50,7 +59,7 @@ def stream_small_files(monkeypatch):
     monkeypatch.setattr("kettenring.io.read.STREAM_PARQUET_CELLS", 0)
 
 
-@pytest.mark.parametrize(("model", "formula", "options"), FITS)
+@pytest.mark.parametrize(("model", "formula", "options"), FITS + OTHER_METHODS)
 def test_a_folder_streams_to_the_in_memory_result(folder, model, formula, options):
     streamed = getattr(kettenring, model)(formula, folder, **options)
     assert streamed._sample.frame is None
