@@ -127,10 +127,11 @@ def row_labels(index: pd.Index) -> tuple[list[str], list[tuple[str, ...]]]:
         return [], [()] * len(index)
     headings, levels = [], []
     for position, name in enumerate(index.names):
-        labels = [
-            "NaN" if columns.is_missing(label) else printable(label)
-            for label in index.get_level_values(position)
-        ]
+        values = index.get_level_values(position)
+        if isinstance(values, pd.RangeIndex):
+            labels = list(map(str, values))
+        else:
+            labels = ["NaN" if columns.is_missing(each) else printable(each) for each in values]
         if name in (None, "dim") and labels and all(re.fullmatch(r"dim\d+", x) for x in labels):
             name, labels = "dim", [label.removeprefix("dim") for label in labels]
         headings.append("" if name is None else columns.heading(name))
