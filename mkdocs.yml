@@ -1,0 +1,48 @@
+site_name: kettenring
+use_directory_urls: false
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions: [tables, pymdownx.superfences, pymdownx.highlight]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options: { warn_unknown_params: false }
+            filters: ["!^_"]
+            heading_level: 3
+            show_bases: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+nav:
+  - index.md
+  - from-r.md
+  - Input:
+      - formulas.md
+      - files.md
+  - Methods:
+      - gcca.md
+      - mca.md
+      - ca.md
+      - scaling.md
+      - homogeneity.md
+      - robust.md
+      - qha.md
+  - Output:
+      - results.md
+      - inference.md
+      - reports.md
+      - command.md
+  - Reference:
+      - methods.md
+      - calibration.md
+      - performance.md
+      - interface.md

@@ -1,0 +1,21 @@
+import subprocess
+import sys
+
+import kettenring
+from tests.support import ROOT
+
+
+def test_a_fit_with_its_summary_loads_no_plotting_or_modelling_library():
+    script = (
+        "import sys, kettenring as k; k.mca(k.datasets.wg93()).summary().as_text();"
+        "print([name for name in ('matplotlib', 'statsmodels', 'sklearn') if name in sys.modules])"
+    )
+    command = [sys.executable, "-W", "ignore", "-c", script]
+    assert subprocess.check_output(command, text=True, cwd=ROOT).strip() == "[]"
+
+
+def test_every_public_name_loads_and_is_in_the_reference():
+    reference = (ROOT / "docs" / "interface.md").read_text("utf-8")
+    for name in set(kettenring.__all__) - {"__version__"}:
+        assert getattr(kettenring, name).__doc__
+        assert f".{name}\n" in reference
