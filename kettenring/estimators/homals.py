@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import scipy.linalg
@@ -14,12 +15,12 @@ from kettenring.design.formula import WrittenTerm
 from kettenring.design.sample import Sample
 from kettenring.design.terms import Design, Term
 from kettenring.design.whitening import Whitening
-from kettenring.errors import Caution, KettenringError
+from kettenring.errors import Caution, KettenringError, listing
 from kettenring.estimators.canonical import Canonical, whiten_replicate, whiten_sample, without_lost
 from kettenring.estimators.eigen import gap_scores
 from kettenring.estimators.monotone import cones_of, order_notes
 from kettenring.estimators.unidentified import no_errors
-from kettenring.inference.diagnostics import SEPARATED
+from kettenring.inference.diagnostics import SEPARATED, SIGNED, separation_within
 from kettenring.inference.estimator import Replicate
 from kettenring.inference.sandwich import Bread, Linearization
 from kettenring.inference.scores import RowScores
@@ -162,23 +163,44 @@ class Homals(Canonical):
         return Linearization(scores, params, Bread(growth), [], bias, self._gaps(growth))
 
     def diagnose(self, linear: Linearization, meat: np.ndarray, errors: np.ndarray) -> list[str]:
-        """Warn of scores of rank one that are barely determined, and of a flat optimum."""
+        """Warn of a flat optimum, and of the regions of rank one that are too thin."""
         if not self.is_restricted or not np.isfinite(errors).all():
             return []
         lengths = np.sqrt(self.values * self.blocks.count) * self._scale(self.values)
         moves = np.vstack(
             [
-                self.whitening.weights_of(bread.padded(len(meat))) / length
+                self.parts.weights_of(bread.padded(len(meat))) / length
                 for bread, length in zip(linear.params, lengths, strict=True)
             ]
         )
-        if np.linalg.eigvalsh(Bread(moves).covariance(meat))[-1] < 1 / (2 * SEPARATED) ** 2:
-            return []
+        needed = separation_within(self.sample) if len(self.values) > 1 else SEPARATED
+        if np.linalg.eigvalsh(Bread(moves).covariance(meat))[-1] < 1 / (2 * needed) ** 2:
+            return self._near_origin(errors)
         return [
             Caution(
                 "Quite different quantifications fit about as well, so the intervals and ellipses "
                 "are unreliable. Compare bootstrap()."
             )
+        ]
+
+    def _near_origin(self, errors: np.ndarray) -> list[str]:
+        """Name the categories of rank one whose distance from the origin is in doubt.
+
+        Such a category lies at q a, and its ellipse's width is proportional to the estimate of q.
+        """
+        near = np.linalg.norm(self.params, axis=1) < SIGNED * np.linalg.norm(errors, axis=1)
+        terms, blocks = self.split.design.terms, self.parts.layout.blocks
+        found = [
+            f"{terms[position].name} {label}"
+            for position in self._problem(self.parts).single
+            if self.parts.layout.is_factor[position]
+            for label in compress(terms[position].labels, near[blocks[position]])
+        ]
+        if not found or len(self.values) < 2:
+            return []
+        return [
+            f"The ellipses of {listing(found)} may be too thin: a category of rank one that is "
+            "near the origin shows little of the uncertainty in its variable's direction."
         ]
 
     def _scores(self, chunk: Chunk) -> np.ndarray:

@@ -50,7 +50,7 @@ def discrimination(fit: Homals, linear: Linearization) -> Derived:
 
 @dataclass(frozen=True)
 class Single:
-    """A variable whose quantifications are ``outer(scores, weights)``, with scores of variance 1."""
+    """A variable quantified as ``outer(scores, weights)``, with scores of variance 1."""
 
     part: Part
     columns: slice

@@ -46,7 +46,7 @@ class Kpl(Canonical):
         starts = [first, *rng.normal(size=(settings.n_starts - 1, *first.shape))]
         self.rotations, record = problem.solve(map(problem.start, starts), settings)
         self.records, self.spectra = [record], problem.spectra(self.rotations)
-        ndim = min(ndim, np.count_nonzero(self.spectra.values > TIE))
+        ndim = min(ndim, int((self.spectra.values > TIE).sum()))
         self.neighbours = self.spectra.values[: ndim + 1] / self.blocks.count
         self.values = self.neighbours[:ndim]
         weights = _weights(problem, self.rotations, self.spectra, ndim)

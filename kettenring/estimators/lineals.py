@@ -9,7 +9,7 @@ import numpy as np
 from kettenring.design.chunk import Chunk
 from kettenring.design.sample import Sample
 from kettenring.design.whitening import Whitening
-from kettenring.errors import Caution, KettenringError
+from kettenring.errors import KettenringError
 from kettenring.estimators.canonical import Canonical, whiten_replicate, without_lost
 from kettenring.estimators.monotone import cones_of, order_notes
 from kettenring.estimators.unidentified import no_errors
@@ -136,10 +136,8 @@ class Lineals(Canonical):
             excess = self.values - linear.bias(meat)
             if excess[0] < SEPARATED / 2 * linear.values.errors(meat)[0]:
                 notes.append(
-                    Caution(
-                        "The loss is near what chance would give if all regressions were linear. "
-                        "It is not normal there, so its own interval is only rough."
-                    )
+                    "The loss is near what chance would give if all regressions were linear. It "
+                    "is not normal there, so its own interval is wider than it need be."
                 )
         return notes
 

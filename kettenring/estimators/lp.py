@@ -28,6 +28,7 @@ from kettenring.solvers.successive import most_dimensions, solve_successive
 _SCREENING_ROWS = 5_000  # with over twice as many, the starts are compared on a sample this large
 _CROWD = 0.02  # a share of the cases that have one score
 _CLEAR = 3.0  # standard errors between that score and 0
+_FEW, _BULK = 0.1, 0.8  # shares of the cases and of a variance; a normal variate has 0.1 and 0.44
 _NEARLY_SQUARE = 1.9  # from this p on, the kink is too slight to matter
 
 
@@ -81,6 +82,30 @@ class LpCanonical(Canonical):
     def directions(self) -> np.ndarray:
         return self.params * self.lengths[self.coded.owner]
 
+    def spike_notes(self) -> list[str]:
+        """Warn of variates that few cases carry.
+
+        For m sets, variates that are never nonzero in the same case reach the value m, and
+        independent normal ones only m^(p/2). So where the sets relate weakly, spikes win.
+        """
+        chunk, found = self.sample.rows("The l_p criterion"), []
+        share = chunk.masses / chunk.masses.sum()
+        for term, dim in np.argwhere(self.blocks.sizes[:, None] > 1 + np.arange(len(self.values))):
+            squares = self._variate(chunk, term, dim) ** 2
+            order = np.argsort(-squares)
+            cases, variance = (np.cumsum(np.r_[0, x[order]]) for x in (share, share * squares))
+            if np.interp(_FEW, cases, variance) > _BULK:
+                found.append(f"{self.sample.design.terms[term].name} (dim{dim + 1})")
+        if not found:
+            return []
+        return [
+            Caution(
+                f"{_FEW:.0%} of the cases carry over {_BULK:.0%} of the variance in "
+                f"{listing(found)}. The l_p criterion rewards such scores even if the sets are "
+                "unrelated. Check correlations(), and compare a p nearer to 2."
+            )
+        ]
+
     def refit(self, chunk: Chunk) -> Replicate | None:
         whitening, ndim = whiten_replicate(self.sample, chunk), len(self.values)
         if ((whitening.ranks[:, None] > np.arange(ndim)) != self.active).any():
@@ -98,7 +123,8 @@ class LpCanonical(Canonical):
 
     def diagnose(self, linear: Linearization, meat: np.ndarray, errors: np.ndarray) -> list[str]:
         flat = flat_optimum(self.whitening, self.active, linear.params, meat)
-        return flat + super().diagnose(linear, meat, errors) + self._near_zero(linear, meat)
+        notes = self.spike_notes() + flat + super().diagnose(linear, meat, errors)
+        return notes + self._near_zero(linear, meat)
 
     def without_terms(self) -> np.ndarray:
         chunk = self.sample.rows("Leaving out terms")
@@ -107,14 +133,16 @@ class LpCanonical(Canonical):
         sums = (self.whitening.project(chunk, each) for each in others)
         return np.array([np.abs(each) ** self.p @ share for each in sums])
 
+    def _variate(self, chunk: Chunk, term: int, dim: int) -> np.ndarray:
+        return self.whitening.project(chunk, self.coded.spread(self.params[:, dim])[:, [term]])[0]
+
     def _near_zero(self, linear: Linearization, meat: np.ndarray) -> list[str]:
         """Warn where many cases share a score near 0, at which the criterion is not smooth."""
         if self.p >= _NEARLY_SQUARE:
             return []
         chunk, found = self.sample.rows("The l_p criterion"), []
         for term, dim in np.argwhere(self.active):
-            block, scores = self.coded.slices[term], self.coded.spread(self.params[:, dim])
-            variate = self.whitening.project(chunk, scores[:, [term]])[0]
+            block, variate = self.coded.slices[term], self._variate(chunk, term, dim)
             _, rows, group = np.unique(variate.round(9), return_index=True, return_inverse=True)
             rows = rows[np.bincount(group, chunk.masses) > _CROWD * chunk.masses.sum()]
             profiles = self.whitening.columns(chunk.take(rows))[block]

@@ -47,7 +47,7 @@ def linearize_lp(fit: LpCanonical) -> Linearization:
     for dim in range(0 if notes else ndim):
         found = _Equations(fit, dim)
         if not (fit.records[dim].converged and found.is_isolated):
-            cause = "is tied" if fit.records[dim].converged else "did not converge"
+            cause = "is no isolated optimum" if fit.records[dim].converged else "did not converge"
             notes.append(Caution(f"Dimension {dim + 1} {cause}: from it on, there are no errors."))
             break
         move, free, value = found.moves(start, moves)

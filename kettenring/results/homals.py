@@ -12,7 +12,7 @@ import pandas as pd
 
 from kettenring.design.chunk import Chunk
 from kettenring.design.terms import pair_index
-from kettenring.errors import KettenringError, listing, suggestion
+from kettenring.errors import KettenringError, in_words, listing, suggestion
 from kettenring.estimators import homals_derived
 from kettenring.estimators.homals import Homals
 from kettenring.inference import derived
@@ -21,6 +21,7 @@ from kettenring.inference.supplementary import Objects, Turns
 from kettenring.report.summary import Table
 from kettenring.results import frames
 from kettenring.results.provenance import Method
+from kettenring.results.scaling import DE_LEEUW_1997
 from kettenring.results.sets import VariableSampling
 from kettenring.results.transformations import Transformations
 
@@ -28,10 +29,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 GIFI_1990 = "Gifi, A. (1990). Nonlinear Multivariate Analysis. Chichester: Wiley."
-DE_LEEUW_1997 = (
-    "de Leeuw, J., Michailides, G. and Wang, D. Y. (1997). Correspondence and component analysis. "
-    "UCLA Department of Statistics Papers."
-)
 _VAN_DER_BURG_1988 = (
     "van der Burg, E., de Leeuw, J. and Verdegaal, R. (1988). Homogeneity analysis with K sets of "
     "variables: an alternating least squares approach with optimal scaling features. "
@@ -165,8 +162,8 @@ class HomalsResult(Transformations):
         return homals_derived.discrimination(self._estimator, self._checked_delta().linearization)
 
     def _components(self) -> dict[str, Callable[[float], pd.DataFrame]]:
-        own = {name: partial(self._single_table, name) for name in ("single_scores", "loadings")}
-        return super()._components() | own
+        names = ("single_scores", "loadings") if homals_derived.singles(self._estimator) else ()
+        return super()._components() | {name: partial(self._single_table, name) for name in names}
 
     def _single_table(self, name: str, alpha: float) -> pd.DataFrame:
         index = getattr(self, name).index
@@ -189,16 +186,16 @@ class HomalsResult(Transformations):
 
     def _method(self) -> Method:
         estimator, design = self._estimator, self._sample.design
-        given = listing((term.name for term in design.given), 20)
+        given = in_words((term.name for term in design.given), 20)
         paragraph = (
-            f"We quantified {listing((term.name for term in design.terms), 20)} by homogeneity "
+            f"We quantified {in_words((term.name for term in design.terms), 20)} by homogeneity "
             "analysis with alternating least squares (Gifi 1990; de Leeuw, Michailides and Wang "
             f"1997){f', with {given} partialled out' if given else ''}. The normalization was "
             f"{_NORMALIZATIONS[estimator.standard]}."
         )
         references = [GIFI_1990, DE_LEEUW_1997]
         if estimator.is_restricted:
-            names = listing(self._singles(), 20)
+            names = in_words(self._singles(), 20)
             paragraph += f" All dimensions share one scoring (rank one) of {names}."
         if any(term.is_block for term in design.terms):
             paragraph += (
@@ -206,10 +203,6 @@ class HomalsResult(Transformations):
             )
             references.append(_VAN_DER_BURG_1988)
         return Method("Homogeneity analysis", paragraph, tuple(references))
-
-    def _convergence_tables(self) -> list[Table]:
-        (table,) = super()._convergence_tables()
-        return [replace(table, frame=table.frame.reset_index(drop=True))]
 
     def _relation_tables(self) -> list[Table]:
         title = "Discrimination: squared correlation of each quantified set with the object scores"
@@ -222,18 +215,15 @@ class HomalsResult(Transformations):
     def _figures(self) -> list[tuple[str, Callable[[Axes], Any]]]:
         figures = super()._figures()
         figures.append(("Discrimination of each set.", partial(self.plot, "discrimination")))
-        if self._estimator.is_restricted and self._can_trace:
-            caption = "Quantifications in dimension 1, with 95% pointwise bands."
-            figures.append((caption, partial(self.plot, "transformations")))
-        return figures
+        return figures + (self._transformation_figures() if self._estimator.is_restricted else [])
 
     def _plots(self) -> dict[str, Callable[..., Axes]]:
-        own = {
-            "stars": self._plot_stars,
-            "graph": self._plot_graph,
-            "loadings": self._plot_loadings,
-        }
-        return super()._plots() | own  # type: ignore[operator]
+        plots = super()._plots()
+        if self._ndim > 1 and len(self._whitening.layout.sizes):
+            plots.update(stars=self._plot_stars, graph=self._plot_graph)
+        if homals_derived.singles(self._estimator):
+            plots["loadings"] = self._plot_loadings
+        return plots
 
     def _plot_loadings(self, ax: Axes | None, *, dims: Sequence[int] = (1, 2)) -> Axes:
         from kettenring.report.plots.bars import vectors
@@ -252,7 +242,7 @@ class HomalsResult(Transformations):
             for position, (part, written, _) in enumerate(factors)
             if term in (None, part.name, *written[0].columns.values())
         ]
-        if factors and not chosen:
+        if not chosen:
             hint = suggestion(term, names) or f" It has {listing(names)}."
             raise KettenringError(f"The fit has no categorical variable {term!r}.{hint}")
         return self._draw_edges(ax, [names.index(term)] if term in names else chosen[:1], dims)
@@ -265,13 +255,14 @@ class HomalsResult(Transformations):
         from kettenring.report.plots.stars import star_plot
 
         axes, layout = frames.plane(dims, self._ndim), self._whitening.layout
-        if len(axes) < 2 or not factors:
-            raise KettenringError("This plot needs two dimensions and a categorical variable.")
+        if len(axes) < 2:
+            raise KettenringError("This plot needs two dimensions, as in dims=(1, 2).")
         chunk, parts = self._sample.rows("Plotting objects"), list(self._parts())
         objects, parts = self._object_scores(chunk)[axes], [p for p in parts if p[0].is_factor]
         # A quantification in a block, or beside given terms, is an effect and not a position.
         is_position = not (self._sample.design.given or any(t.is_block for t in self._terms))
-        centres, members, pairs = [], [], []
+        centres, members = [], []
+        pairs: list[tuple[str, str]] = []
         for factor in factors:
             (part, _, columns), codes = parts[factor], chunk.codes[factor].astype(np.intp)
             sums = [

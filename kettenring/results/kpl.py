@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from kettenring.errors import KettenringError, listing
+from kettenring.errors import KettenringError, in_words
 from kettenring.estimators.horseshoe import MOST_DEGREE, Curves, curves
 from kettenring.estimators.kpl import Kpl
 from kettenring.report.summary import Table
 from kettenring.results import frames
-from kettenring.results.homals import DE_LEEUW_1997
 from kettenring.results.provenance import Method
+from kettenring.results.scaling import DE_LEEUW_1997
 from kettenring.results.transformations import Transformations
 from kettenring.solvers.signs import agreeing, first_positive
 
@@ -101,7 +100,8 @@ class KPLResult(Transformations):
         return [
             f"Horseshoe: dimension {str(dim).removeprefix('dim')} of MCA is mostly a curve of "
             f"dimension 1, which explains {row.share_categories:.0%} of its category scores and "
-            f"{row.share_objects:.0%} of its object scores. Do not read it as a trait of its own."
+            f"{row.share_objects:.0%} of its object scores. It need not be a trait of its own: one "
+            "strong trait gives such a curve, and so do a few distinct groups of cases."
             for dim, row in table[table["horseshoe"]].iterrows()
         ]
 
@@ -123,9 +123,10 @@ class KPLResult(Transformations):
 
     def _method(self) -> Method:
         design = self._sample.design
-        given = listing((term.name for term in design.given), 20)
+        terms = in_words((term.name for term in design.terms), 20)
+        given = in_words((term.name for term in design.given), 20)
         paragraph = (
-            f"We approximated the Burt matrix of {listing((term.name for term in design.terms), 20)}"
+            f"We approximated the Burt matrix of {terms}"
             f"{f', with {given} partialled out,' if given else ''} by its KPL diagonalisation (de "
             "Leeuw, Michailides and Wang 1997). Each variable was given uncorrelated scorings, "
             "rotated so that the tables of all pairs were as nearly diagonal as possible in the "
@@ -133,10 +134,6 @@ class KPLResult(Transformations):
             "matching scorings, divided by the number of variables."
         )
         return Method("KPL diagonalisation of the Burt matrix", paragraph, (DE_LEEUW_1997,))
-
-    def _convergence_tables(self) -> list[Table]:
-        (table,) = super()._convergence_tables()
-        return [replace(table, frame=table.frame.reset_index(drop=True))]
 
     def _relation_tables(self) -> list[Table]:
         title, headings = "All eigenvalues, beside those of MCA", {"estimate": "KPL", "mca": "MCA"}
@@ -165,7 +162,8 @@ class KPLResult(Transformations):
         return figures
 
     def _plots(self) -> dict[str, Callable[..., Axes]]:
-        return super()._plots() | {"horseshoe": self._plot_horseshoe}
+        own = {"horseshoe": self._plot_horseshoe} if len(self._curves.objects) > 1 else {}
+        return super()._plots() | own
 
     def _plot_horseshoe(self, ax: Axes | None, *, dim: int = 2) -> Axes:
         from kettenring.report.plots.maps import object_map

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from kettenring.errors import Caution, KettenringError, listing, suggestion
+from kettenring.errors import Caution, KettenringError, in_words, listing, suggestion
 from kettenring.estimators.lineals import Lineals
 from kettenring.inference.sandwich import Bread, meats
 from kettenring.report.summary import Table
 from kettenring.results import frames
-from kettenring.results.homals import DE_LEEUW_1997
 from kettenring.results.provenance import Method
+from kettenring.results.scaling import DE_LEEUW_1997
 from kettenring.results.transformations import Transformations
 
 if TYPE_CHECKING:
@@ -83,9 +83,9 @@ class LinealsResult(Transformations):
 
     def _method(self) -> Method:
         design = self._sample.design
-        given = listing((term.name for term in design.given), 20)
+        given = in_words((term.name for term in design.given), 20)
         paragraph = (
-            f"We scored {listing((term.name for term in design.terms), 20)} to make all bivariate "
+            f"We scored {in_words((term.name for term in design.terms), 20)} to make all bivariate "
             "regressions as linear as possible (de Leeuw 1988; de Leeuw, Michailides and Wang "
             f"1997){f', with {given} partialled out' if given else ''}. The loss was the sum, over "
             "all ordered pairs, of the squared correlation ratio less the squared correlation. It "
@@ -113,12 +113,13 @@ class LinealsResult(Transformations):
         return [super()._relation_tables()[0], table]
 
     def _figures(self) -> list[tuple[str, Callable[[Axes], Any]]]:
-        kind = "transformations" if self._can_trace else "scores"
-        figures = [("Scores, with 95% pointwise intervals.", partial(self.plot, kind))]
+        figures = self._transformation_figures() or [
+            ("Scores, with 95% intervals.", partial(self.plot, "scores"))
+        ]
         if self._has_levels.any():
             caption = "The regressions of the least linear pair."
             figures.append((caption, partial(self.plot, "regression")))
-        return list(figures)
+        return figures
 
     @property
     def _has_levels(self) -> np.ndarray:
@@ -126,7 +127,8 @@ class LinealsResult(Transformations):
         return self._whitening.layout.is_factor & (not self._sample.design.given)
 
     def _plots(self) -> dict[str, Callable[..., Axes]]:
-        return super()._plots() | {"regression": self._plot_regression}
+        own = {"regression": self._plot_regression} if self._has_levels.any() else {}
+        return super()._plots() | own
 
     def _plot_regression(
         self, ax: Axes | None, *, x: str | None = None, y: str | None = None, scaled: bool = True
@@ -164,7 +166,7 @@ class LinealsResult(Transformations):
         if not allowed.any():
             raise KettenringError(
                 "A regression plot needs two different terms, of which one is a categorical "
-                "variable, and no terms partialled out. Cut numbers with bins(x, 5)."
+                "variable. Cut numbers with bins(x, 5)."
             )
         return list(divmod(int(np.where(allowed, gaps + gaps.T, -1).argmax()), len(gaps)))
 

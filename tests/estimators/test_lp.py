@@ -71,7 +71,7 @@ def contaminated(seed, rows=600):
 def test_gross_outliers_move_p_of_1_2_less_than_p_of_2(seed):
     def angle(p):
         formula = "~ block(a1, a2) + block(b1, b2) + block(c1, c2)"
-        fits = (lp(formula, data, p, 1, n_starts=5) for data in contaminated(seed))
+        fits = (gcca(formula, data, "sumcor", p=p, ndim=1) for data in contaminated(seed))
         before, after = (fit.params["dim1"] / np.linalg.norm(fit.params) for fit in fits)
         return np.arccos(abs(before @ after))
 
@@ -120,6 +120,36 @@ def test_starts_screened_on_a_sample_reach_the_same_solution():
     fits = [lp("~ block(x, y) + z + a", data, 1.5, 1, n_starts) for n_starts in (1, 3)]
     np.testing.assert_allclose(aligned(fits[1].params, fits[0].params), fits[0].params, atol=1e-8)
     assert fits[1].convergence["starts"].tolist() == [3]
+
+
+def test_normal_variables_keep_the_scores_of_sumcor():
+    formula, data = "~ block(a1, a2) + block(b1, b2) + block(c1, c2)", contaminated(0, 20_000)[0]
+    fit, plain = lp(formula, data, 1.5, ndim=1), gcca(formula, data, "sumcor", ndim=1)
+    np.testing.assert_allclose(fit.params, plain.params, atol=0.01)
+    value = plain.dimensions["estimate"].iloc[0] ** 0.75
+    assert fit.dimensions["estimate"].iloc[0] == pytest.approx(value, rel=0.002)
+
+
+@pytest.mark.parametrize(("p", "is_spiky"), [(1.5, True), (1.8, False)])
+def test_scores_that_few_cases_carry_get_a_caution(p, is_spiky):
+    fit = gcca(SUICIDE, datasets.suicide(counts=True), "sumcor", p=p, ndim=1)
+    assert any("of the variance in age (dim1)" in n for n in fit.summary().notes) == is_spiky
+    assert (fit.correlations().loc["age", "method"] < 0.1) == is_spiky
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"p": 1}, "more than 1 and at most 2"),
+        ({"p": np.nan}, "more than 1 and at most 2"),
+        ({"p": "1.5"}, "more than 1 and at most 2"),
+        ({"criterion": "genvar"}, "has no l_p form"),
+        ({"algorithm": "cyclic"}, "moves all sets at once"),
+    ],
+)
+def test_bad_options_are_named(options, message):
+    with pytest.raises(KettenringError, match=message):
+        gcca("~ a + b", survey(), **{"criterion": "sumcor", "p": 1.5} | options)
 
 
 def test_order_restrictions_are_refused():

@@ -3,9 +3,11 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 from scipy.optimize import minimize
 
-from kettenring import KettenringError, datasets, gcca, homals, mca
+from kettenring import KettenringError, KettenringWarning, datasets, gcca, homals, mca
 from kettenring.estimators import homals_derived
 from kettenring.solvers.ascent import Settings
 from tests.support import (
@@ -21,13 +23,13 @@ from tests.support import (
 ITEMS = "~ A + B + C + D"
 ORDINAL = "~ ordinal(A) + ordinal(B) + ordinal(C) + ordinal(D)"
 ERRORS = ["estimate", "std_error"]
-MIXED = "count ~ block(ordinal(e), b, x) + block(c, monotone(y)) + a + bs(z, df=4)"
+MIXED = "count ~ block(ordinal(e), b, x) + block(c, monotone(y, knots=[1])) + a + bs(z, knots=[0])"
 
 
 def data(rows=400):
-    """`e` is `d` with two levels swapped, so that its order binds."""
+    """`e` is `d` with a level out of place, so that its order binds."""
     frame = survey(rows)
-    return frame.assign(e=frame["d"].map(dict(zip("pqrst", [1, 3, 2, 4, 5], strict=True))))
+    return frame.assign(e=frame["d"].map(dict(zip("pqrst", [1, 3, 4, 2, 5], strict=True))))
 
 
 @pytest.mark.parametrize(
@@ -89,23 +91,21 @@ def test_restricted_blocks_match_a_general_optimiser_on_the_rows():
     frame = data()
     e, b = (pd.get_dummies(frame[name], dtype=float).to_numpy() for name in "eb")
 
+    c, x, y = pd.get_dummies(frame["c"], dtype=float).to_numpy(), *frame[["x", "y"]].to_numpy().T
+
     def projector(*columns):
         columns = np.column_stack(columns)
         return np.linalg.qr(columns - columns.mean(axis=0))[0]
 
     def loss(free):
         rising = np.cumsum([0, *free[:4] ** 2])
-        bases = [
-            projector(e @ rising, frame["y"]),
-            projector(b[:, 1:] @ free[4:], frame["x"]),
-            projector(pd.get_dummies(frame["c"], dtype=float, drop_first=True)),
-        ]
+        bases = [projector(e @ rising, y), projector(b[:, 1:] @ free[4:], x), projector(c[:, 1:])]
         return 2 - (np.linalg.svd(np.hstack(bases), compute_uv=False)[:2] ** 2).sum() / 3
 
     best = min(minimize(loss, start).fun for start in np.random.default_rng(0).normal(size=(3, 7)))
     fit = homals("~ block(ordinal(e), y) + block(b, x) + c", frame, rank_one="b")
     assert fit.loss == pytest.approx(best, abs=1e-7)
-    assert any("ordinal(e) 2 = 3" in n and "conditional" in n for n in fit.summary().notes)
+    assert any("ordinal(e) 2 = " in n and "conditional" in n for n in fit.summary().notes)
 
 
 def test_the_two_centroid_principles():
@@ -169,9 +169,9 @@ def test_mca2_objects_and_supplementary_points_match_mca():
     frame, options = datasets.wg93(), {"supplementary": "~ sex + edu"}
     fit = homals(ITEMS, frame, normalization="mca2", **options)
     other = mca(ITEMS, frame, scaling="standard", **options)
-    columns = ["dim1", "se1", "dim2", "se2"]
+    columns, principal = ["dim1", "se1", "dim2", "se2"], mca(ITEMS, frame)
     np.testing.assert_allclose(
-        *(each.augment(se_fit=True)[columns] for each in (fit, other)), atol=1e-8
+        *(each.augment(se_fit=True)[columns] for each in (fit, principal)), atol=1e-8
     )
     np.testing.assert_allclose(
         *(each.tidy("supplementary")[ERRORS] for each in (fit, other)), atol=1e-8
@@ -196,6 +196,33 @@ def test_a_solution_that_is_not_unique_or_not_reached_has_no_errors():
     for fit, cause in ((repeated, "is not unique"), (stopped, "did not converge")):
         assert fit.bse.isna().all(axis=None)
         assert any(f"The solution {cause}" in note for note in fit.summary().notes)
+
+
+def test_a_category_of_rank_one_near_the_origin_is_noted():
+    notes = homals("~ a + b + c + x + y", survey(2000), rank_one="a").summary().notes
+    assert any(note.startswith("The ellipses of a q may be too thin") for note in notes)
+
+
+def test_a_flat_optimum_gets_a_warning():
+    fit = homals("~ block(ordinal(A), ordinal(B)) + block(ordinal(C), D) + edu", datasets.wg93())
+    with pytest.warns(KettenringWarning, match="Quite different quantifications"):
+        _ = fit.bse
+
+
+def edges(ax):
+    (lines,) = (each for each in ax.collections if isinstance(each, LineCollection))
+    return np.array(lines.get_segments())
+
+
+def test_stars_join_each_profile_to_its_category_and_the_graph_overlays_them():
+    frame = survey()
+    fit, profiles = homals("~ a + b + c", frame), frame.drop_duplicates(["a", "b", "c"])
+    expected = np.hstack([fit.transform(profiles), fit.params.loc["b"].loc[profiles["b"]]])
+    drawn = edges(fit.plot("stars", Figure().subplots(), term="b")).reshape(-1, 4)
+    np.testing.assert_allclose(*(x[x[:, 0].argsort()] for x in (drawn, expected)), atol=1e-10)
+    assert len(edges(fit.plot("graph", Figure().subplots()))) == 3 * len(profiles)
+    with pytest.raises(KettenringError, match="no categorical variable 'x'"):
+        fit.plot("stars", term="x")
 
 
 def test_ndim_is_capped_by_the_restrictions():

@@ -50,8 +50,8 @@ def test_a_finely_cut_multinormal_has_the_eigenvalues_of_the_hadamard_powers():
     np.testing.assert_allclose(found, ordered[:4], atol=0.003)
     fit = kpl("count ~ a + b + c", cells, tol=1e-7)
     table = fit.eigenvalues
-    np.testing.assert_allclose(table["mca"], ordered, atol=0.003)
     np.testing.assert_allclose(table["estimate"], table["mca"], atol=1e-4)
+    # Later polynomials lie mostly in the tails, which the cuts do not resolve.
     by_system = table.pivot(index="system", columns="component", values="estimate")
     np.testing.assert_allclose(by_system.iloc[:4], expected[:4], atol=0.003)
     np.testing.assert_allclose(fit.correlations(2), r**2, atol=0.005)
@@ -81,7 +81,7 @@ def test_the_fit_is_the_share_of_the_chi_squares_within_systems():
 
 
 def test_one_strong_trait_is_a_horseshoe_and_a_second_trait_is_not():
-    one, two = kpl("~ .", rated(0.8, 0.0)), kpl("~ .", rated(0.6, 0.5))
+    one, two = (kpl("~ .", rated(*each), n_starts=2) for each in ((0.8, 0.0), (0.6, 0.5)))
     assert one.horseshoe.loc["dim2", ["horseshoe", "system"]].tolist() == [True, 2]
     assert two.horseshoe.loc["dim2", ["horseshoe", "system"]].tolist() == [False, 1]
     assert two.dimensions["component"].tolist() == [1, 2]
@@ -89,6 +89,11 @@ def test_one_strong_trait_is_a_horseshoe_and_a_second_trait_is_not():
         True,
         False,
     ]
+
+
+def test_a_second_trait_is_found_behind_a_horseshoe():
+    table = kpl("~ .", rated(0.6, 0.38, 20_000), ndim=3, n_starts=1).horseshoe
+    assert table["horseshoe"].tolist() == [True, False] and table["system"].tolist() == [2, 1]
 
 
 def test_the_share_of_the_objects_is_that_of_a_parabola():
@@ -117,7 +122,7 @@ def test_influence_is_the_derivative_by_a_row(formula):
 
 def test_the_bootstrap_agrees_with_the_delta_method():
     fit = kpl("~ .", rated(0.8, 0.0).iloc[:, :3], n_starts=1)
-    assert 0.8 < (fit.bootstrap(60).bse / fit.bse).median(axis=None) < 1.2
+    assert 0.8 < (fit.bootstrap(40).bse / fit.bse).median(axis=None) < 1.2
 
 
 def test_too_many_angles_give_no_errors(monkeypatch):

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from kettenring import KettenringError, datasets, gcca, lineals
@@ -17,7 +18,7 @@ ITEMS = "~ A + B + C + D"
 
 def swapped():
     frame = survey()
-    return frame.assign(e=frame["d"].map(dict(zip("pqrst", [1, 3, 2, 4, 5], strict=True))))
+    return frame.assign(e=frame["d"].map(dict(zip("pqrst", [1, 3, 4, 2, 5], strict=True))))
 
 
 def test_wg93_equals_aspect_and_another_start_betters_it():
@@ -70,7 +71,8 @@ def test_ordinal_scores_rise_and_their_ties_are_noted():
 
 
 @pytest.mark.parametrize(
-    "formula", ["count ~ a + b + c + d", "count ~ ordinal(e) + block(a, x) + bs(z, df=4) + c | g"]
+    "formula",
+    ["count ~ a + b + c + d", "count ~ ordinal(e) + block(a, x) + bs(z, knots=[0]) + c | g"],
 )
 def test_influence_is_the_derivative_by_a_row(formula):
     def make_fit(frame):
@@ -91,6 +93,18 @@ def test_influence_is_the_derivative_by_a_row(formula):
 def test_the_bootstrap_agrees_with_the_delta_method():
     fit = lineals("~ a + b + c + d", survey(3000))
     assert 0.85 < (fit.bootstrap(100).bse / fit.bse).median(axis=None) < 1.15
+
+
+def test_the_regression_plot_holds_the_means_of_the_scored_rows():
+    frame = survey()
+    fit = lineals("~ a + b + c", frame)
+    scored = pd.DataFrame({t: frame[t].map(fit.params.loc[t, "dim1"]) for t in "ab"})
+    ax = fit.plot("regression", Figure().subplots(), x="b", y="a")
+    for marks, term in zip(ax.collections, "ba", strict=False):
+        means = scored.groupby(frame[term].to_numpy()).mean().sort_values(term)
+        np.testing.assert_allclose(marks.get_offsets(), means[["b", "a"]], atol=1e-10)
+    with pytest.raises(KettenringError, match="two different terms"):
+        fit.plot("regression", x="a", y="a")
 
 
 def test_a_start_past_the_rank_is_refused():

@@ -40,13 +40,13 @@ def regression_plot(
         ax.plot(*xy.T, color=colour, linewidth=1.2)
         sizes = 12 + 90 * table["share"] / table["share"].max()
         key = f"Mean of {names[1 - side]} in each level of {names[side]}"
-        keys[key] = ax.scatter(*xy.T, s=sizes, color=colour, marker=marker, zorder=3)
+        keys[key] = ax.scatter(xy[:, 0], xy[:, 1], s=sizes, color=colour, marker=marker, zorder=3)
         points.append(xy)
         labels += style.short_labels(table.index, 16)
         colours += [colour] * len(table)
     style.zero_lines(ax)
     ax.margins(0.08)
-    style.name_axes(ax, *(f"Score of {name}" for name in names), title=title)
+    style.name_axes(ax, f"Score of {names[0]}", f"Score of {names[1]}", title=title)
     style.add_legend(ax, list(keys.values()), keys, beside=False)
     notes = [
         f"Dashed: the linear regressions (r = {correlation:.2f}). Larger marks hold more cases"

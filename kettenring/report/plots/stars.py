@@ -45,16 +45,18 @@ def star_plot(
     widths = np.clip(0.7 * ink[order], 0.2, 3)
     ax.add_collection(LineCollection(list(edges[order]), colors=shades[order], linewidths=widths))
     dots = style.GREY if is_graph else [colours[member] for member in members[0]]
-    ax.scatter(*objects.T, s=np.clip(4 * mass / mass.mean(), 1, 60), c=dots, linewidths=0)
+    sizes = np.clip(4 * mass / mass.mean(), 1, 60)
+    ax.scatter(objects[:, 0], objects[:, 1], s=sizes, c=dots, linewidths=0)
     handles = []
     for term, (colour, marker) in styles.items():
-        own = terms == term
+        x, y = xy[terms == term].T
         fill = colour if is_graph else colours
-        look = {"s": 55, "marker": marker, "edgecolors": "black", "linewidths": 0.8, "zorder": 3}
-        handles.append(ax.scatter(*xy[own].T, c=fill, **look))  # type: ignore[arg-type]
+        handles.append(
+            ax.scatter(x, y, s=55, c=fill, marker=marker, edgecolors="k", linewidths=0.8, zorder=3)
+        )
     if is_graph and len(handles) <= style.MOST_LEGEND_ENTRIES:
         style.add_legend(ax, handles, styles)
-    style.name_axes(ax, *axis_labels, title=title)
+    style.name_axes(ax, axis_labels[0], axis_labels[1], title=title)
     labels = rows.category_labels(centres.index, True) if is_graph else style.short_labels(levels)
     style.place_labels(ax, xy, labels, notes=[note, thinned])
     return ax
