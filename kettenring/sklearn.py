@@ -12,7 +12,7 @@ from kettenring.errors import Caution, KettenringError, check_choice, listing, w
 from kettenring.io.extras import require
 from kettenring.models.mca import mca
 
-require("sklearn", "sklearn", "The MCA transformer")
+require("sklearn", "sklearn")
 
 from sklearn.base import (  # noqa: E402
     BaseEstimator,
@@ -37,7 +37,8 @@ class MCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     scaling : {"principal", "standard", "gifi"}
         Principal scores have the inertias as their variances, and the others have variance 1.
     missing : {"category", "passive", "drop", "raise"}
-        As in `kettenring.mca`. "drop" fits the complete rows, and still transforms all.
+        As in `kettenring.mca`. "drop" fits the complete rows, and still transforms all; "raise"
+        refuses a missing value in both steps.
     pool : float
         Merge the levels of a column that each hold under this share of the cases.
     unseen : {"ignore", "raise"}
@@ -152,7 +153,15 @@ class MCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
             frame = X
         validate_data(self, X, reset=reset, skip_check_array=True)
         default = [f"x{column}" for column in range(self.n_features_in_)]
-        return frame.set_axis(list(getattr(self, "feature_names_in_", default)), axis=1)
+        frame = frame.set_axis(list(getattr(self, "feature_names_in_", default)), axis=1)
+        if self.missing == "raise":
+            absent = frame.isna().any() | frame.isin([np.inf, -np.inf]).any()
+            if absent.any():
+                raise KettenringError(
+                    f"The data have NaN or inf in {listing(frame.columns[absent])}. Pass "
+                    'missing="category" to keep those rows.'
+                )
+        return frame
 
 
 def _checked_weights(sample_weight: Any, rows: int) -> np.ndarray:

@@ -11,6 +11,7 @@ from kettenring.design.chunk import Chunk
 from kettenring.design.moments import moments
 from kettenring.design.sample import Sample
 from kettenring.design.whitening import Whitening
+from kettenring.errors import Caution
 from kettenring.estimators.mca import Multiple, Plan
 from kettenring.inference.estimator import Replicate
 from kettenring.inference.sandwich import Bread, Linearization
@@ -68,9 +69,10 @@ class JointMultiple(Multiple):
                 else f"The delta method for a joint analysis is limited to {MOST_LOADINGS:,} "
                 "coordinates, so there are no standard errors. Use bootstrap()."
             )
+            notes = [note if self.is_small else Caution(note)]  # the fit warned of the other causes
             nothing = RowScores(lambda chunk: np.zeros((1, len(chunk))), 1)
             params = [Bread(np.full((size, 1), np.nan))] * ndim
-            return self._linearization(nothing, params, np.full((ndim, 1), np.nan), notes=[note])
+            return self._linearization(nothing, params, np.full((ndim, 1), np.nan), notes=notes)
         total = size * (ndim + 1)
         maps = [sparse.eye_array(total, size, k=-k * size, format="csr") for k in range(ndim + 1)]
         scores = indicator_scores(self.whitening.layout, self.weights[:, None] * loadings, maps)

@@ -144,7 +144,7 @@ class EigenMultiple(Multiple):
     def __init__(self, sample: Sample, whitening: Whitening, plan: Plan, ndim: int) -> None:
         super().__init__(sample, whitening, plan)
         roots, standard = self._solve(whitening.covariance, self.shares, ndim + 1)
-        ndim = min(ndim, np.count_nonzero(plan.inertias(roots)))
+        ndim = min(ndim, int(np.count_nonzero(plan.inertias(roots))))
         self.neighbours, self._vectors = roots[: ndim + 1], standard[:, : ndim + 1]
         self._adopt(roots[:ndim], standard[:, :ndim])
 

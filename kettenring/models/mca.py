@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from kettenring.design.levels import MISSING, label
+from kettenring.design.levels import MISSING, POOLED, label
 from kettenring.design.sample import Sample, prepare
 from kettenring.design.terms import Design, Term
 from kettenring.errors import (
@@ -140,7 +140,7 @@ def mca(
     notes = capped(ndim, found)
     if notes and form in ("adjusted", "joint"):
         notes = [f"ndim={ndim} was capped at {found}: no further axis shows any association."]
-    return MCAResult(estimator, call, [*notes, *_too_fine(sample)])
+    return MCAResult(estimator, call, [*notes, *_too_fine(sample), *_margins(estimator)])
 
 
 def _formula_and_data(formula: Any, data: Any) -> tuple[str, Any]:
@@ -204,6 +204,7 @@ def _active(design: Design, passive: Any) -> np.ndarray:
         known = {(term.name, level) for term in terms for level in term.labels}
         is_one = isinstance(levels, str) or not isinstance(levels, Iterable)
         for level in [levels] if is_one else levels:
+            _check_not_pooled(terms, label(level))
             found = {pair for pair in known if pair[1] == label(level)}
             if not found:
                 raise KettenringError(
@@ -223,8 +224,44 @@ def _active(design: Design, passive: Any) -> np.ndarray:
     return np.concatenate(masks)
 
 
+def _check_not_pooled(terms: Iterable[Term], level: str) -> None:
+    for part in (term.parts[0] for term in terms):
+        code = (part.codes or {}).get((level,), -1)
+        if code >= 0 and part.labels[code] != level:
+            raise KettenringError(
+                f"passive= names the level {level!r}, which pool= has merged into {POOLED} in "
+                f"{part.name}. Lower pool, or make {POOLED!r} passive."
+            )
+
+
+def _margins(estimator: Multiple) -> list[str]:
+    """Warn of a level that holds the sums of its term's other levels, as a table's total does."""
+    design, covariance, found = estimator.sample.design, estimator.whitening.covariance, []
+    for term, block in zip(design.terms, estimator.coded.slices, strict=True):
+        halves = np.flatnonzero(np.abs(estimator.shares[block] - 0.5) < 1e-12)
+        for level in halves if design.request.freq is not None and len(term.labels) > 2 else []:
+            links = np.abs(np.delete(covariance[block], block, axis=1)).max(axis=1)
+            if links[level] < 1e-12 < links.max():
+                found.append(f"{term.name} {term.labels[level]}")
+    if not found:
+        return []
+    return [
+        Caution(
+            f"These levels have the sums of their term's other counts: {listing(found)}. If they "
+            "are totals, remove their rows: they double the cases, and distort the axes."
+        )
+    ]
+
+
 def _too_fine(sample: Sample) -> list[str]:
     """Warn of a column that is more likely an identifier or a measurement than a question."""
+    if all(len(term.labels) > sample.sampling.nobs / 2 for term in sample.design.terms):
+        return [
+            Caution(
+                "mca takes each row as a case and each distinct value as a category, and few rows "
+                "share a value in any column. For a two-way table of counts, use ca()."
+            )
+        ]
     most = max(20, sample.sampling.nobs / 5)
     terms = [term for term in sample.design.terms if len(term.labels) > most]
     if not terms:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from kettenring.errors import KettenringError, listing
+from kettenring.errors import KettenringError
 from kettenring.estimators.joint import JointMultiple
 from kettenring.estimators.mca import EigenMultiple, Multiple, Plan
 from kettenring.report.summary import Table
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SPECTRUM_ROWS = 10
-_NAMED = 5  # categories on each side of a dimension, in the summary
 
 
 class MCAResult(Inertia, MultipleObjects):
@@ -36,13 +35,12 @@ class MCAResult(Inertia, MultipleObjects):
     """
 
     _value_name = "Principal inertia"
+    _centroid_name = "Each lies at the centroid of its cases, scaled as the active ones"
+    _marked_by, _marking_rule = "contribution", "categories that contribute"
 
     def __init__(self, estimator: Multiple, call: str, notes: Iterable[str]) -> None:
         kind = "Standard" if estimator.plan.scaling == "standard" else "Principal"
         self._set(_params_name=f"{kind} coordinates")
-        self._set(
-            _centroid_name="Each lies at the centroid of its cases, scaled as the active ones"
-        )
         super().__init__(estimator, call, [*notes, *fit_notes(estimator)])
 
     @property
@@ -111,25 +109,6 @@ class MCAResult(Inertia, MultipleObjects):
         share = parts / (parts.sum() if parts.sum() > 1e-12 else np.nan)
         columns = {"statistic": parts, "share": share, "cumulative": share.cumsum()}
         return pd.DataFrame(columns, frames.dim_index(len(parts)))
-
-    def describe(self, dim: int = 1) -> pd.DataFrame:
-        """Return the categories that mark a dimension, from its negative end to its positive.
-
-        They are the active ones that contribute more than the average, and the supplementary
-        ones whose test has p < 0.05. Active categories have no test: they made the axis.
-        """
-        axis, active = frames.dim_position(dim, self._ndim), self._plan.is_active
-        tables = {"estimate": self.params, "contribution": self.contributions, "cos2": self.cos2}
-        table = pd.DataFrame({name: each.iloc[:, axis] for name, each in tables.items()})
-        table = table[table["contribution"] >= (1 - 1e-9) / active.sum()].assign(role="active")
-        if self._sample.design.supplementary:
-            found = self.supplementary
-            others = found.tidy().query(f"kind == 'coordinate' and dim == 'dim{axis + 1}'")
-            others = others.set_index(["term", "level"])[["estimate", "statistic", "pvalue"]]
-            others = others.assign(cos2=found.cos2.iloc[:, axis].to_numpy(), role="supplementary")
-            table = pd.concat([table, others[others["pvalue"] < 0.05]])
-        table.insert(0, "role", table.pop("role"))
-        return table.sort_values("estimate", kind="stable")
 
     def variable_sampling(self, *, alpha: float = 0.05) -> VariableSampling:
         """Return the errors if the terms, not the objects, are the sample (de Leeuw 1984).
@@ -230,17 +209,13 @@ class MCAResult(Inertia, MultipleObjects):
             self._dimensions_table(),
             *self._inertia_tables(),
             *self._convergence_tables(),
-            self._description_table(),
+            self._description_table(discrimination),
             self._params_table(cases=cases),
             self._contributions_table(),
             Table("discrimination", title, discrimination, footnote=footnote),
             *self._supplementary_tables(),
             *self._test_tables(),
         ]
-
-    def _convergence_tables(self) -> list[Table]:
-        table = self.convergence[["converged", "iterations"]].reset_index(drop=True)
-        return [Table("convergence", "Convergence", table)] if len(table) else []
 
     def _inertia_tables(self) -> list[Table]:
         if self._plan.form == "joint":
@@ -254,27 +229,10 @@ class MCAResult(Inertia, MultipleObjects):
         title, headings = "All principal inertias", {"estimate": "Inertia"}
         return [Table("inertia", title, table, {}, footnote, _SPECTRUM_ROWS, headings)]
 
-    def _description_table(self) -> Table:
-        rows = {}
-        for dim, name in enumerate(frames.dim_index(self._ndim), 1):
-            table = self.describe(dim)
-            terms = self.discrimination[name].sort_values(ascending=False, kind="stable")
-            rows[name, "terms"] = listing(terms.index[terms >= terms.mean() - 1e-9], _NAMED)
-            for side, sign in (("negative", -1), ("positive", 1)):
-                own = table[sign * table["estimate"] > 0]
-                active = own[own["role"] == "active"].sort_values("contribution", ascending=False)
-                rows[name, side] = _named(active.index) or "none"
-                others = own[own["role"] != "active"]
-                if len(others):
-                    others = others.sort_values("statistic", ascending=sign < 0)
-                    rows[name, f"{side}, supplementary"] = _named(others.index)
-        index = pd.MultiIndex.from_tuples(rows, names=["dim", "aspect"])
-        footnote = (
-            "Terms that discriminate, and categories that contribute, more than the average; "
-            "strongest first. See describe()."
-        )
-        frame = pd.DataFrame({"marked_by": list(rows.values())}, index)
-        return Table("description", "Description of the dimensions", frame, footnote=footnote)
+    def _active_points(self, axis: int) -> pd.DataFrame:
+        tables = {"estimate": self.params, "contribution": self.contributions, "cos2": self.cos2}
+        columns = {name: table.iloc[:, axis] for name, table in tables.items()}
+        return pd.DataFrame({"kind": "coordinate", **columns})[self._plan.is_active]
 
     def _figures(self) -> list[tuple[str, Callable[[Axes], Any]]]:
         caption = "Discrimination of each term."
@@ -288,7 +246,3 @@ class MCAResult(Inertia, MultipleObjects):
         values = self.inertia["estimate"].iloc[: max(_SPECTRUM_ROWS, self._ndim)]
         table = self.dimensions.reindex(values.index).assign(estimate=values)
         return scree(table, ylabel=self._value_name, ax=ax)
-
-
-def _named(index: pd.Index) -> str:
-    return listing((f"{term}: {level}" for term, level in index), _NAMED)

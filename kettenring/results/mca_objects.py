@@ -20,7 +20,7 @@ from kettenring.results.sets import SetsResult
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PASSIVE = "(passive)"
+_PASSIVE, _NEW = "(passive)", "(new)"
 _MAPS = {
     "both": "Symmetric map: distances between a case and a category have no meaning",
     "objects": "Each case lies at the weighted mean of its categories",
@@ -157,9 +157,14 @@ class MultipleObjects(SetsResult):
         return super()._plots() | {"biplot": self._plot_biplot}
 
     def _plot_biplot(
-        self, ax: Axes | None, *, principal: str = "both", dims: Sequence[int] = (1, 2)
+        self,
+        ax: Axes | None,
+        *,
+        principal: str = "both",
+        dims: Sequence[int] = (1, 2),
+        new: Any = None,
     ) -> Axes:
-        from kettenring.report.plots.biplot import object_cloud
+        from kettenring.report.plots.objects import object_cloud
 
         check_choice("principal", principal, _MAPS)
         estimator, axes = self._estimator, frames.plane(dims, self._ndim)
@@ -169,12 +174,21 @@ class MultipleObjects(SetsResult):
             raise KettenringError(
                 'The categories of a joint analysis are not centroids. Pass principal="objects".'
             )
+        stretch = {
+            "both": np.sqrt(estimator.values),
+            "objects": 1.0,
+            "categories": np.sqrt(estimator.roots),
+        }
+        points = frames.wide(estimator.standard * stretch[principal], self._index)
+        scale = estimator.object_scale[:, None] if principal == "categories" else 1.0
+        if new is not None:
+            chunk, frame = self._encoded(new, "raise")
+            rows = self._on_frame(estimator.principal_scores(chunk) * scale, chunk, frame)
+            if not rows.index.is_unique:
+                raise KettenringError("The map labels new rows by their index: make it unique.")
+            index = pair_index([(_NEW, str(name)) for name in rows.index])
+            points = pd.concat([points, rows.set_axis(index)])
         chunk = self._sample.rows("Plotting objects")
-        scores, points = estimator.principal_scores(chunk), estimator.standard
-        if principal == "categories":
-            scores = scores * estimator.object_scale[:, None]
-            points = points * np.sqrt(estimator.roots)
-        elif principal == "both":
-            points = points * np.sqrt(estimator.values)
-        ax = object_cloud(scores[axes].T, chunk.masses, points[:, axes], _MAPS[principal], ax)
-        return self._draw_map(ax, axes, frames.wide(points, self._index), None, "")
+        scores = estimator.principal_scores(chunk) * scale
+        ax = object_cloud(scores[axes].T, chunk.masses, _MAPS[principal], ax)
+        return self._draw_map(ax, axes, points, None, "", [_NEW])

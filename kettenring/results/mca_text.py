@@ -67,6 +67,11 @@ def fit_notes(estimator: Multiple) -> list[str]:
             f"Passive categories, which have no part in the axes: {_passive(estimator, 12)}. They "
             "still count in the discrimination, and in the tests of independence."
         )
+        if plan.form == "adjusted":
+            notes.append(
+                "The adjusted inertias rescale the axes of the subset's indicator matrix, and can "
+                'understate its associations. form="joint" fits those by least squares.'
+            )
     if not plan.is_unweighted:
         notes.append(f"The weights of the terms, as shares, are {_weights(estimator, 12)}.")
     if not isinstance(estimator, JointMultiple):

@@ -75,7 +75,7 @@ class ObjectScores(Result):
     def _plot_objects(
         self, ax: Axes | None, *, color: Hashable | None = None, dims: Sequence[int] = (1, 2)
     ) -> Axes:
-        from kettenring.report.plots.maps import object_map
+        from kettenring.report.plots.objects import object_map
 
         scores, frame = self.scores, self._sample.data("Plotting objects")
         axes, request = frames.plane(dims, scores.shape[1]), self._sample.design.request

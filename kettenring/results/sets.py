@@ -22,10 +22,10 @@ from kettenring.inference.sandwich import meats
 from kettenring.inference.supplementary import Objects, Turns, set_objects, set_turns
 from kettenring.report.summary import Table
 from kettenring.results import frames
+from kettenring.results.description import Description
 from kettenring.results.independence import IndependenceTests
 from kettenring.results.objects import ObjectScores
 from kettenring.results.provenance import as_cases
-from kettenring.results.supplementary import SupplementaryTerms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,7 +72,7 @@ class VariableSampling:
     scores_se: pd.DataFrame | None
 
 
-class SetsResult(SupplementaryTerms, IndependenceTests, ObjectScores):
+class SetsResult(Description, IndependenceTests, ObjectScores):
     """Scores for each set, and all that follows from them."""
 
     _estimator: SetsEstimator
@@ -175,8 +175,11 @@ class SetsResult(SupplementaryTerms, IndependenceTests, ObjectScores):
     def _components(self) -> dict[str, Callable[[float], pd.DataFrame]]:
         return super()._components() | {"discrimination": self._discrimination_table}
 
+    def _linear_discrimination(self) -> derived.Derived:
+        return derived.discrimination(self._estimator, self._checked_delta().linearization)
+
     def _discrimination_table(self, alpha: float) -> pd.DataFrame:
-        found = derived.discrimination(self._estimator, self._checked_delta().linearization)
+        found = self._linear_discrimination()
         errors = found.bread.errors(meats(self._sample, [found.scores])[0])
         pairs = combinations_with_replacement(self.discrimination.columns, 2)
         rows = [(term, *pair) for pair in pairs for term in self._term_index]
@@ -204,12 +207,14 @@ class SetsResult(SupplementaryTerms, IndependenceTests, ObjectScores):
     def _tables(self) -> list[Table]:
         parts = [part for term in self._terms for part in term.parts]
         cases = [n for part in parts for n in part.cases or [self.nobs] * len(part.labels)]
+        is_described = bool(self._sample.design.supplementary)
         return [
             self._terms_table(),
             self._dimensions_table(),
             *self._convergence_tables(),
             self._params_table(cases=as_cases(cases)),
             *self._relation_tables(),
+            *([self._description_table(self.discrimination)] if is_described else []),
             *self._supplementary_tables(),
             *self._test_tables(),
         ]
@@ -241,6 +246,8 @@ class SetsResult(SupplementaryTerms, IndependenceTests, ObjectScores):
         table = self.convergence.drop(columns=["history", "error"]).dropna(axis=1, how="all")
         if table.empty:
             return []
+        if len(table) == 1:  # one run of the solver found all dimensions
+            table = table.reset_index(drop=True)
         footnote = "Certified: proved to be the global optimum." if "certified" in table else ""
         return [Table("convergence", "Convergence", table, footnote=footnote)]
 
@@ -271,18 +278,22 @@ class SetsResult(SupplementaryTerms, IndependenceTests, ObjectScores):
 
 def _solver_notes(estimator: SetsEstimator) -> list[str]:
     notes = [] if estimator.neighbours is None else tied_axes(estimator.neighbours)
+
+    def where(*dims: int) -> str:
+        return f" in dimension {listing(dims)}" if len(estimator.records) > 1 else ""
+
     failed = [dim + 1 for dim, record in enumerate(estimator.records) if not record.converged]
     if failed:
         notes.append(
             Caution(
-                f"The solver did not converge in dimension {listing(failed)}, so the estimates may "
-                "be wrong. Raise max_iter."
+                f"The solver did not converge{where(*failed)}, so the estimates may be wrong. "
+                "Raise max_iter."
             )
         )
     for dim, record in enumerate(estimator.records):
         if record.converged and not record.certified and record.starts_at_best == 1 < record.starts:
             notes.append(
-                f"Only 1 of {record.starts} starts reached the best value in dimension {dim + 1}. "
+                f"Only 1 of {record.starts} starts reached the best value{where(dim + 1)}. "
                 "A better one may exist: raise n_starts."
             )
     ranks = zip(estimator.sample.design.terms, estimator.whitening.ranks, strict=True)

@@ -54,7 +54,11 @@ class Supplementary:
 
     @property
     def cos2(self) -> pd.DataFrame:
-        """The share of each category's squared distance from the origin that an axis shows."""
+        """The squared correlation of each category's indicator with the object scores.
+
+        In an analysis of the indicator matrix, it is the share of the category's squared distance
+        from the origin that the axis shows.
+        """
         return self._wide(self._correlations**2, self._is_category)
 
     @property
@@ -187,7 +191,7 @@ class SupplementaryTerms(Result):
             if (len(part.labels) == 1 if part.is_factor else part.span[0] == part.span[1])
         ]
         if constant:
-            notes.append(f"The supplementary {listing(constant)} is constant, and has no test.")
+            notes.append(f"Constant supplementary terms have no test: {listing(constant)}.")
         return [Caution(note) for note in notes]
 
     def _all_notes(self) -> list[str]:
@@ -307,4 +311,4 @@ class SupplementaryTerms(Result):
         axes = frames.plane(dims, table.shape[1])
         table.index = [term if term == level else f"{term}: {level}" for term, level in table.index]
         labels = [f"Correlation with dimension {axis + 1}" for axis in axes]
-        return vectors(table.iloc[:, axes], axis_labels=labels, ax=ax)
+        return vectors(table.iloc[:, axes], axis_labels=labels, circle=True, ax=ax)

@@ -52,7 +52,8 @@ class JointProblem:
         self, loadings: np.ndarray, max_iter: int, tol: float
     ) -> tuple[np.ndarray, Convergence]:
         """Regress each variable on the others in turn, and try a Newton step now and then."""
-        history, error = [], np.inf
+        history: list[float] = []
+        error = np.inf
         while len(history) < max_iter and error > tol:
             loadings = self.rotated(self._sweep(loadings))
             history.append(self.loss(loadings))

@@ -31,7 +31,6 @@ def test_moments_equal_the_dense_product(rows, weights):
     np.testing.assert_allclose(found.sums, columns @ chunk.masses, atol=1e-8)
 
 
-@pytest.mark.filterwarnings("ignore::kettenring.KettenringWarning")
 @pytest.mark.parametrize(("sizes", "ndim"), [([4, 5, 3, 6], 6), ([3, 520, 4], 2)])
 def test_counted_scores_equal_their_dense_product(sizes, ndim, monkeypatch):
     monkeypatch.setattr(scores, "_ROWS", 2000)

@@ -55,8 +55,10 @@ complete <- na.omit(nhanes)
 jobs <- load("occupations", c("occupation", "married", "union", "ethnicity", "year"))
 neutral <- c(3, 8, 13, 18)
 subset <- mjca(wg93[1:4], lambda = "indicator", subsetcat = (1:20)[-neutral])
+burt_subset <- mjca(wg93[1:4], lambda = "Burt", subsetcat = (1:20)[-neutral])
 specific <- MCA(wg93[c("A", "B", "C", "D", "edu")], ncp = 2, quali.sup = 5, excl = neutral,
                 graph = FALSE)
+# FactoMineR puts the missing level first, which is the one that excl = 1 sets aside.
 survey <- nhanes[c("cholesterol", "race", "age", "gender")]
 writeLines(json(list(
   versions = paste("FactoMineR", packageVersion("FactoMineR"), "and ca", packageVersion("ca")),
@@ -64,8 +66,9 @@ writeLines(json(list(
   nhanes = both(complete[c("cholesterol", "race", "age", "gender", "weight")], 3, FALSE),
   occupations = both(jobs[c("occupation", "married", "union", "ethnicity", "year", "schooling")],
                      4, FALSE),
-  subset = list(inertia = subset$sv[1:2]^2, params = subset$colpcoord[, 1:2]),
+  subset = list(inertia = burt_subset$sv[1:2]^2, params = subset$colpcoord[, 1:2],
+                burt_params = burt_subset$colpcoord[, 1:2], total = burt_subset$inertia.t),
   specific = factominer(specific),
-  weighted_passive = factominer(MCA(survey, ncp = 2, row.w = nhanes$weight, excl = 3,
+  weighted_passive = factominer(MCA(survey, ncp = 2, row.w = nhanes$weight, excl = 1,
                                     graph = FALSE))
 )), "tests/reference/mca.json")

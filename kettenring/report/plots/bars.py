@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.patches import Circle
 
 from kettenring.errors import KettenringError
 from kettenring.report.plots import rows, style
@@ -58,16 +59,25 @@ def bars(
 
 
 def vectors(
-    table: pd.DataFrame, *, axis_labels: Sequence[str] | None = None, ax: Axes | None = None
+    table: pd.DataFrame,
+    *,
+    axis_labels: Sequence[str] | None = None,
+    circle: bool = False,
+    ax: Axes | None = None,
 ) -> Axes:
-    """Draw each row as a labelled ray from the origin, on equal scales; one column as bars."""
+    """Draw each row as a labelled ray from the origin, on equal scales; one column as bars.
+
+    `circle` adds the unit circle, by which to judge correlations.
+    """
     names = style.map_axis_names(table, axis_labels)
     if table.shape[1] == 1:
         return bars(table.iloc[:, 0], xlabel=names[0], top=max(len(table), 1), ax=ax)
     finite = np.isfinite(table.to_numpy(dtype=float)).all(axis=1)
     rows.require_values(finite)
     xy = table.to_numpy(dtype=float)[finite]
-    ax = style.map_axes(ax, np.vstack([xy, [0, 0]]), tallest=5.5)
+    ax = style.map_axes(ax, np.vstack([xy, [-circle] * 2, [circle] * 2]), tallest=5.5)
+    if circle:
+        ax.add_patch(Circle((0, 0), 1, fill=False, color=style.GREY, linewidth=0.6))
     colours = style.colours(len(table))
     if len(set(colours)) < len(colours):
         colours = colours[:1] * len(table)

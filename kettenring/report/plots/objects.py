@@ -23,7 +23,7 @@ _NINE_COLOURS = (
 )  # fmt: skip
 _MOST_GROUPS = len(_NINE_COLOURS)
 _MOST_MARKERS = 20_000
-_FINE_CELLS, _COARSE_CELLS = 2000, 110
+_FINE_CELLS, _COARSE_CELLS = 2000, 140
 _MISSING_COLOUR = "#c4c4c4"
 
 
@@ -82,6 +82,15 @@ def object_map(
     return ax
 
 
+def object_cloud(xy: np.ndarray, mass: np.ndarray, title: str, ax: Axes | None = None) -> Axes:
+    """Draw the objects in grey, as the ground for a map of categories."""
+    ax = style.map_axes(ax, np.array([xy.min(axis=0), xy.max(axis=0)]))
+    _bubbles(ax, xy, mass, None)
+    ax.collections[-1].set(facecolor=_MISSING_COLOUR, alpha=0.5, zorder=0.5)
+    ax.set_title(title, fontsize=10)
+    return ax
+
+
 def _aligned(values: pd.Series | ArrayLike, index: pd.Index, option: str) -> pd.Series:
     """Match a Series to the objects by label, and anything else by position."""
     if not isinstance(values, pd.Series):
@@ -130,24 +139,24 @@ def _categories(values: pd.Series | None, mass: np.ndarray) -> _Groups:
     return _Groups(recode[levels.codes], labels, colours)
 
 
-def _merge(xy: np.ndarray, codes: np.ndarray) -> np.ndarray:
-    """Number the markers: one for each group in each cell of a grid, finer than the eye if few."""
+def _markers(xy: np.ndarray, cells: int, codes: np.ndarray | int) -> np.ndarray:
+    """Number the markers: one for each code in each cell of a grid."""
     unit = (xy - xy.min(axis=0)) / (np.ptp(xy, axis=0).max() or 1)
-    for cells in (_FINE_CELLS, _COARSE_CELLS):
-        column, row = np.rint(unit * cells).astype(np.int64).T
-        marker, distinct = pd.factorize((codes * (cells + 1) + column) * (cells + 1) + row)
-        if len(distinct) <= _MOST_MARKERS:
-            break
-    return marker
+    column, row = np.rint(unit * cells).astype(np.int64).T
+    return pd.factorize((codes * (cells + 1) + column) * (cells + 1) + row)[0]
 
 
 def _bubbles(ax: Axes, xy: np.ndarray, mass: np.ndarray, values: pd.Series | None) -> str:
     scale = values.to_numpy(dtype=float) if values is not None and _is_scale(values) else None
     groups = _categories(values if scale is None else None, mass)
-    marker = _merge(xy, groups.codes if scale is None else (~np.isfinite(scale)).astype(int))
-    totals = np.bincount(marker, mass)
+    unknown = 0 if scale is None else (~np.isfinite(scale)).astype(int)
+    marker = _markers(xy, _FINE_CELLS, groups.codes + unknown)
+    if is_crowded := marker.max() >= _MOST_MARKERS:
+        # With a marker for each group, every coarse cell would show them all, however rare there.
+        marker = _markers(xy, _COARSE_CELLS, unknown)
+    totals, rng = np.bincount(marker, mass), np.random.default_rng(0)
     # Large markers go under small ones; ties are shuffled so that no group hides another.
-    order = np.lexsort([np.random.default_rng(0).random(len(totals)), -totals])
+    order = np.lexsort([rng.random(len(totals)), -totals])
 
     def mean(column: np.ndarray) -> np.ndarray:
         return (np.bincount(marker, mass * column) / totals)[order]
@@ -156,9 +165,8 @@ def _bubbles(ax: Axes, xy: np.ndarray, mass: np.ndarray, values: pd.Series | Non
     ink = 0.12 * np.prod(style.size_in_points(ax))
     area = totals[order] * min(ink / totals.sum(), 400 / totals.max(), 16 / totals.min())
     options = {"s": np.maximum(area, 2), "linewidths": 0, "rasterized": len(totals) > 3000}
-    # A marker stands on one of its objects: the cells' means would show the grid as a lattice.
-    member = np.empty(len(totals), dtype=int)
-    member[marker] = np.arange(len(marker))
+    # A marker stands on one of its objects, drawn by weight: the cells' means would be a lattice.
+    member = pd.Series(rng.exponential(1 / mass)).groupby(marker).idxmin().to_numpy()
     x, y = xy[member[order]].T
     if values is not None and scale is not None:
         palette = matplotlib.colormaps["viridis"].with_extremes(bad=_MISSING_COLOUR)
@@ -168,15 +176,19 @@ def _bubbles(ax: Axes, xy: np.ndarray, mass: np.ndarray, values: pd.Series | Non
         bar = ax.figure.colorbar(dots, ax=ax, shrink=0.7, aspect=30)
         bar.set_label(style.short_labels([_name(values)], 48)[0], **style.literal())
     else:
-        colours = to_rgba_array(groups.colours, 0.6)[groups.codes[member[order]]]
+        colours = to_rgba_array(groups.colours, 0.9 if is_crowded else 0.6)[
+            groups.codes[member[order]]
+        ]
         ax.scatter(x, y, c=colours, **options)
         if values is not None:
             handles = [Line2D([], [], color=c, marker="o", linestyle="") for c in groups.colours]
             style.add_legend(ax, handles, groups.labels, title=_name(values))
     if np.ptp(totals) == 0:
         return ""
-    averaged = "" if scale is None else ", and its colour their mean"
-    return f"A marker's area shows the weight of the objects there{averaged}"
+    colour = "" if scale is None else ", and its colour their mean"
+    if is_crowded and len(groups.labels) > 1:
+        colour = ", and its colour the group of one drawn at random"
+    return f"A marker's area shows the weight of the objects there{colour}"
 
 
 def _histogram(ax: Axes, x: np.ndarray, mass: np.ndarray, values: pd.Series | None) -> str:
