@@ -13,7 +13,7 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS
 from formulaic.utils.stateful_transforms import stateful_eval, stateful_transform
 
-from kettenring.errors import Caution, KettenringError, listing, warn
+from kettenring.errors import Caution, KettenringError, check_count, listing, warn
 
 
 @dataclass(frozen=True)
@@ -93,9 +93,36 @@ def monotone(
     _state: Any = None,
 ) -> np.ndarray:
     """``monotone(x, df=4)``: I-splines (Ramsay 1988), which rise for nonnegative coefficients."""
-    df = degree + 2 if df is None and knots is None else df
-    basis = bs(x, df=df, knots=knots, degree=degree, extrapolation="clip", _state=_state)
+    if pd.Series(x).dtype.kind not in "iufb":
+        raise KettenringError("it needs numbers. For ordered categories, use ordinal()")
+    if "inner" not in _state:
+        _state["inner"] = _inner_knots(np.asarray(x, dtype=float), df, knots, degree)
+    basis = bs(x, knots=_state["inner"], degree=degree, extrapolation="clip", _state=_state)
     return np.cumsum(basis[:, ::-1], axis=1)[:, ::-1]
+
+
+def _inner_knots(
+    values: np.ndarray, df: int | None, knots: Sequence[float] | None, degree: int
+) -> list[float]:
+    """Return quantiles of the values or, where ties make those coincide, of the distinct values."""
+    check_count("degree", degree)
+    distinct = np.unique(values)
+    if knots is None:
+        df = degree + 2 if df is None else df
+        check_count("df", df, degree)
+        edges = np.quantile(values, shares := np.linspace(0, 1, df - degree + 2))
+        knots = list((edges if np.diff(edges).all() else np.quantile(distinct, shares))[1:-1])
+    elif df is not None:
+        raise KettenringError("give df or knots, but not both")
+    inner, low, high = np.unique(np.asarray(knots, dtype=float)), distinct[0], distinct[-1]
+    if len(distinct) <= degree + len(knots):
+        raise KettenringError(
+            f"{len(distinct)} distinct values are too few for {degree + len(knots)} degrees of "
+            "freedom. Lower df, or use ordinal()"
+        )
+    if not ((low < inner) & (inner < high)).all():
+        raise KettenringError(f"the knots must lie inside the data's range, {low:g} to {high:g}")
+    return inner.tolist()
 
 
 _FROM_FORMULAIC = ("np", "log", "log10", "log2", "exp", "cc", "cr", "cs", "center", "poly", "scale")

@@ -9,7 +9,6 @@ import numpy as np
 
 from kettenring.design.sample import Sample
 from kettenring.design.whitening import Whitening
-from kettenring.errors import Caution
 from kettenring.estimators.iterative import IterativeCanonical
 from kettenring.estimators.scaling import Scaling, moved_products
 from kettenring.inference.diagnostics import close_axes
@@ -149,11 +148,6 @@ class Components(Scaling):
     ) -> np.ndarray:
         r = Blocks(whitening.ranks).correlations(whitening.whitened, weights[:, 0])
         return np.linalg.eigvalsh(r)[::-1][: len(self.values)]
-
-    def _no_errors(self, dim: int, kink: str) -> Caution:
-        cause = "other scores give the same sum of eigenvalues"
-        cause = kink or (cause if self.records[0].converged else "the solver did not converge")
-        return Caution(f"There are no standard errors, because {cause}.")
 
 
 def _resolvent(whole: Spectrum, position: int) -> np.ndarray:

@@ -12,11 +12,11 @@ import scipy.linalg
 from kettenring.design.chunk import Chunk
 from kettenring.design.sample import Sample
 from kettenring.design.whitening import Whitening
-from kettenring.errors import Caution, KettenringError, listing
+from kettenring.errors import Caution, KettenringError
 from kettenring.estimators.canonical import Canonical, whiten_replicate, without_lost
-from kettenring.estimators.monotone import cones_of, order_notes
+from kettenring.estimators.monotone import cones_of, doubtful_ties, order_notes
 from kettenring.estimators.set_maps import Batch, SetMaps
-from kettenring.inference.diagnostics import WOBBLE, flat_optimum
+from kettenring.inference.diagnostics import flat_optimum
 from kettenring.inference.estimator import Replicate
 from kettenring.inference.sandwich import Bread, Linearization
 from kettenring.inference.scores import RowScores
@@ -109,10 +109,9 @@ class IterativeCanonical(Canonical):
         """Apply the implicit function theorem to the stationary equations of each dimension.
 
         The scores of a dimension are: psi, the row's change of the equations, along the
-        `_tangents`; its change of the
-        value; the products of each set's variate with that set's variates so far, for unit
-        variance and zero correlation; and `metric_scores`. A dimension depends on the scores of
-        the earlier ones too, through their weights. Tied levels stay tied.
+        `_tangents`; its change of the value; the products of each set's variate with that set's
+        variates so far, for unit variance and zero correlation; and `metric_scores`. A dimension
+        depends on the scores of the earlier ones too, through their weights. Tied levels stay tied.
         """
         whitening, (size, ndim) = self.whitening, self.params.shape
         functions: list[DimensionScores] = []
@@ -180,8 +179,8 @@ class IterativeCanonical(Canonical):
         return Linearization(scores, params, value_bread, notes, bias, directions=directions)
 
     def diagnose(self, linear: Linearization, meat: np.ndarray, errors: np.ndarray) -> list[str]:
-        flat = flat_optimum(self.whitening, self.active, linear.params, meat)
-        return flat + self._doubtful_ties(errors, meat) + super().diagnose(linear, meat, errors)
+        notes = self._flat_optimum(linear, meat) + self._doubtful_ties(errors, meat)
+        return notes + super().diagnose(linear, meat, errors)
 
     def without_terms(self) -> np.ndarray | None:
         if not self.criterion.exchangeable or self.penalty is not None:
@@ -251,23 +250,15 @@ class IterativeCanonical(Canonical):
         )
         return (weights, values) if all(record.converged for record in records) else None
 
+    def _flat_optimum(self, linear: Linearization, meat: np.ndarray) -> list[str]:
+        return flat_optimum(self.whitening, self.active, linear.params, meat)
+
     def _doubtful_ties(self, errors: np.ndarray, meat: np.ndarray) -> list[str]:
-        """Warn where the noise in a set's pull is large beside the pull, which ties would hide."""
         if not self.cones or np.isnan(errors[:, 0]).any():
             return []
-        point, free = self.stationary(0)[0], Blocks(self.blocks.sizes - 1)
-        noise = free.sums(meat.diagonal()[: len(free.owner)])
-        weak = noise > WOBBLE * (point.multipliers - point.gradient.diagonal()) ** 2
-        names = listing(
-            self.sample.design.terms[term].name
-            for term, cone in self.cones.items()
-            if weak[term] and cone.ties(point.weights[self.blocks.slices[term]]).any()
-        )
-        message = (
-            f"The data barely determine which levels of {names} are tied, so errors that are "
-            "conditional on the ties are too small. Use bootstrap()."
-        )
-        return [Caution(message)] if names else []
+        psi, tangents = Blocks(self.blocks.sizes - 1), self._tangents(0)
+        noise = [each @ meat[b, b] @ each.T for each, b in zip(tangents, psi.slices, strict=True)]
+        return doubtful_ties(self.sample.design, self.stationary(0)[0], self.cones, noise)
 
     def _replicate_values(
         self, whitening: Whitening, weights: np.ndarray, values: np.ndarray

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from kettenring.design.terms import Design, Part, Term
 from kettenring.design.whitening import Whitening
-from kettenring.errors import KettenringError, listing
+from kettenring.errors import Caution, KettenringError, listing
+from kettenring.inference.diagnostics import WOBBLE
 from kettenring.solvers.cones import Cone
+from kettenring.solvers.stationary import Stationary
+
+_FIRM = 2.0  # standard errors between 0 and the force that holds a tie
 
 
 def has_order(design: Design) -> bool:
@@ -67,6 +71,34 @@ def order_notes(
             "fits better."
         )
     return notes
+
+
+def doubtful_ties(
+    design: Design, point: Stationary, cones: Mapping[int, Cone], noise: Sequence[np.ndarray]
+) -> list[str]:
+    """Warn of ties that another sample could well open. `noise` is each set's pull's covariance.
+
+    A tie is firm if the force that holds it is clearly above 0, and the pull as a whole stands out
+    from its noise. In simulations, intervals conditional on other ties cover about 84% for 95%.
+    """
+    names = []
+    for position, cone in cones.items():
+        block, multiplier = point.blocks.slices[position], point.multipliers[position]
+        own = point.weights[block]
+        if (ties := cone.ties(own)).any():
+            reader = np.linalg.pinv(cone.normals[ties].T)
+            forces = reader @ (point.slope[block] - multiplier * own)
+            variances = ((reader @ noise[position]) * reader).sum(axis=1)
+            pull = multiplier - point.gradient[position, position]
+            if (forces**2 < _FIRM**2 * variances).any() or noise[
+                position
+            ].trace() > WOBBLE * pull**2:
+                names.append(design.terms[position].name)
+    message = (
+        f"The data do not settle where the scores of {listing(names)} are tied, so errors that are "
+        "conditional on the ties may be too small. Use bootstrap()."
+    )
+    return [Caution(message)] if names else []
 
 
 def _steps(term: Term, metric: np.ndarray) -> Iterator[tuple[Part, np.ndarray]]:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from kettenring.design.chunk import Chunk
+from kettenring.errors import Caution, listing
 from kettenring.estimators.iterative import IterativeCanonical
 from kettenring.estimators.set_maps import Batch
 from kettenring.inference.derived import Derived
 from kettenring.inference.sandwich import Bread, Linearization
 from kettenring.inference.scores import RowScores
 from kettenring.solvers.aspects import Path
+from kettenring.solvers.eigen import TIE
 
 
 class Scaling(IterativeCanonical):
@@ -23,6 +25,48 @@ class Scaling(IterativeCanonical):
         if self.criterion.sign_free:  # the sign is a convention, and not an estimate
             strengths[self._trends() != 0] = np.inf
         return strengths
+
+    @property
+    def degeneracy_notes(self) -> list[str]:
+        """Warn of scores that gain their value from a quirk of the data."""
+        terms, notes = self.sample.design.terms, []
+        values, vectors = np.linalg.eigh(self.stationary(0)[0].correlations)
+        related = np.flatnonzero((vectors[:, values < TIE] ** 2).sum(axis=1) > 1e-6)
+        if len(related) and self.blocks.sizes[related].max() > 1:
+            notes.append(
+                f"The scores make {listing(terms[j].name for j in related)} exactly related, which "
+                "may be all that they show. Look for a variable that repeats another, and for rare "
+                "levels that share their cases."
+            )
+        if len(names := list(self._scoring_missingness())) > 1:
+            notes.append(
+                f"The scores of {listing(names)} mostly set missing values apart from observed "
+                "ones, so the fit shows who did not answer, and not what was answered. Use "
+                'missing="drop", or drop the cases that lack many answers.'
+            )
+        return [Caution(note) for note in notes]
+
+    def _scoring_missingness(self) -> Iterator[str]:
+        """Yield the terms that owe over half their variance to an indicator of missing values."""
+        covariance = self.whitening.covariance
+        for term, block in zip(self.sample.design.terms, self.coded.slices, strict=True):
+            ends = block.start + np.cumsum([len(part.labels) for part in term.parts])
+            columns = ends[[part.has_missing for part in term.parts]] - 1
+            shared = covariance[columns, block] @ self.params[block, 0]
+            if (shared**2 > 0.5 * covariance[columns, columns]).any():
+                yield term.name
+
+    def _flat_optimum(self, linear: Linearization, meat: np.ndarray) -> list[str]:
+        note = Caution(
+            "The optimum is flat: quite different scores do about as well, so their intervals are "
+            "unreliable. Compare bootstrap(), or restrict the scores more."
+        )
+        return [note] if super()._flat_optimum(linear, meat) else []
+
+    def _no_errors(self, dim: int, kink: str) -> Caution:
+        cause = "other scores give the same value"
+        cause = kink or (cause if self.records[0].converged else "the solver did not converge")
+        return Caution(f"There are no standard errors, because {cause}.")
 
     def _trends(self) -> np.ndarray:
         trends, scores = super()._trends(), self.whitening.expand(self.weights[:, 0])

@@ -73,9 +73,10 @@ def optimal_scaling(
     [0.21]
     """
     call = describe_call(optimal_scaling, locals())
+    name = ""
     if isinstance(aspect, str):
-        check_choice("aspect", aspect.lower(), aspects._BY_NAME)
-        aspect = aspects._BY_NAME[aspect.lower()]()
+        check_choice("aspect", name := aspect.lower(), aspects._BY_NAME)
+        aspect = aspects._BY_NAME[name]()
     if not isinstance(aspect, aspects.Aspect):
         raise KettenringError(
             f"aspect= takes a name, or a call such as aspects.eigen(2), not {aspect!r}. For your "
@@ -104,4 +105,4 @@ def optimal_scaling(
     )
     if isinstance(criterion, Custom):
         criterion.check(estimator.stationary(0)[0].correlations)
-    return OptimalScalingResult(estimator, aspect._text, call)
+    return OptimalScalingResult(estimator, name or aspect._text.removesuffix("()"), call)

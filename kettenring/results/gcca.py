@@ -49,6 +49,8 @@ class GCCAResult(Transformations):
         self._set(_value_name=f"Value of {criterion.upper()}")
         if isinstance(estimator, EigenCanonical):
             self._set(_eigen_sense=estimator.sense)
+        if isinstance(estimator, LpCanonical):
+            notes = [*notes, *estimator.spike_notes()]
         super().__init__(estimator, call, [*notes, *_absent_sets(estimator), *_order(estimator)])
 
     @property

@@ -80,7 +80,7 @@ class PrincalsResult(SingleScaling):
         return [
             Table("loadings", "Loadings, with standard errors", loadings),
             Table("variance_accounted", "Variance accounted for", self.variance_accounted),
-            *(table for table in super()._relation_tables() if table.name != "discrimination"),
+            *super()._relation_tables(),
         ]
 
     def _method(self) -> Method:
@@ -142,7 +142,8 @@ class PrincalsResult(SingleScaling):
 
         values = self._estimator.spectrum.values
         table = self.dimensions.reindex(frames.dim_index(len(values))).assign(estimate=values)
-        return scree(table, ylabel="Eigenvalue of the scored variables", ax=ax)
+        ylabel = "Eigenvalue of the scored variables"
+        return scree(table, ylabel=ylabel, interval_label="95% interval", ax=ax)
 
     def _plot_loadings(self, ax: Axes | None, *, dims: Sequence[int] = (1, 2)) -> Axes:
         from kettenring.report.plots.bars import vectors

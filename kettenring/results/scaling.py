@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -35,7 +36,13 @@ class SingleScaling(Transformations):
     _estimator: Scaling
 
     def __init__(self, estimator: Scaling, call: str, notes: Iterable[str] = ()) -> None:
-        super().__init__(estimator, call, [*notes, *estimator.order_notes])
+        notes = [*notes, *estimator.degeneracy_notes, *estimator.order_notes]
+        super().__init__(estimator, call, notes)
+
+    def _relation_tables(self) -> list[Table]:
+        correlations = super()._relation_tables()[0]
+        title = correlations.title.replace("variates, dimension 1", "scored variables")
+        return [replace(correlations, title=title)]
 
     def _scaling_sentence(self, aim: str) -> str:
         design = self._sample.design
@@ -80,7 +87,7 @@ class OptimalScalingResult(SingleScaling):
 
     @property
     def _short_name(self) -> str:
-        return self._aspect
+        return self._aspect if len(self._aspect) <= 24 else self._aspect.partition("(")[0]
 
     @property
     def _definition(self) -> str:
@@ -135,8 +142,7 @@ class OptimalScalingResult(SingleScaling):
         return frames.wald_table(estimates, errors, self._critical(alpha), index)
 
     def _relation_tables(self) -> list[Table]:
-        tables = [table for table in super()._relation_tables() if table.name != "discrimination"]
-        criterion = self._estimator.criterion
+        tables, criterion = super()._relation_tables(), self._estimator.criterion
         if isinstance(criterion, FactorLikelihood):
             tables.append(self._factor_table(criterion))
         if isinstance(criterion, Path):

@@ -105,6 +105,7 @@ class Genvar(Criterion):
         return Curvature(square=(-float(determinant), inverse), outer=outer)
 
     def bias(self, r: np.ndarray) -> float:
+        """The bias of the logarithm, on which intervals are made, times the value."""
         return float(-self.value(r) * len(r) * (len(r) - 1) / 2)
 
 

@@ -93,7 +93,7 @@ def _draw(ax: Axes, table: pd.DataFrame, joined: bool, apart: Collection[str], r
             ax.annotate(level, (x[position], estimate[position]), fontsize=7, **place)  # type: ignore[arg-type]
     else:
         x, line = np.arange(len(x), dtype=float), joined & ~np.isin(levels, list(apart))
-        _label_levels(ax, levels, room)
+        _label_levels(ax, levels, room, joined)
     ax.axhline(0, color="#bbbbbb", linewidth=0.6, zorder=0)
     ax.fill_between(x[line], low[line], high[line], color=colour, alpha=0.2, linewidth=0)
     ax.plot(x[line], estimate[line], color=colour, marker="" if is_curve else "o", markersize=3.5)
@@ -101,13 +101,22 @@ def _draw(ax: Axes, table: pd.DataFrame, joined: bool, apart: Collection[str], r
     ax.plot(x[~line], estimate[~line], "o", color=colour, markersize=3.5)
 
 
-def _label_levels(ax: Axes, levels: np.ndarray, room: int) -> None:
-    """Label as many levels as fit in `room` characters, slanted if need be."""
-    ticks = np.arange(0, len(levels), math.ceil(len(levels) / min(_MOST_TICKS, room // 3)))
+def _label_levels(ax: Axes, levels: np.ndarray, room: int, ordered: bool) -> None:
+    """Label as many levels as fit in `room` characters, slanted if need be.
+
+    A reader can fill in the gaps of an order, so other levels are labelled more densely.
+    """
+    most = min(_MOST_TICKS, room // 3) if ordered else room // 2
+    ticks = np.arange(0, len(levels), math.ceil(len(levels) / most))
     labels = style.short_labels(levels[ticks], 10)
     slanted = (max(map(display_width, labels)) + 1) * len(labels) > 1.3 * room
     font: dict[str, Any] = style.literal() | {"fontsize": 8}
     if slanted:
-        font |= {"fontsize": 7, "rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+        font |= {
+            "fontsize": 7,
+            "rotation": 35 if ordered else 50,
+            "ha": "right",
+            "rotation_mode": "anchor",
+        }
     ax.set_xticks(ticks, labels, **font)
     ax.set_xlim(-0.5, len(levels) - 0.5)
