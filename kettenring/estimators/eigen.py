@@ -98,13 +98,15 @@ class EigenCanonical(Canonical):
             params.append(Bread(self._params_bread(dim, moved, stretch, width), dim * width))
 
         def bias(meat: np.ndarray) -> np.ndarray:
-            """The second-order term of the perturbation series, E[psi' resolvent psi]."""
+            """The second-order term of the value: E[psi' resolvent psi - d(value) y' dD y]."""
             result = np.full(ndim, np.nan)
             for dim, stretch in spreads.items():
                 own = meat[dim * width : dim * width + size, dim * width : dim * width + size]
                 turns = np.einsum("ij,ij->i", params[dim].matrix[:, :size], own)
                 result[dim] = np.nansum(turns * self.loadings[self.coded.owner, dim])
                 result[dim] += (stretch * (self.coded.spread(self.params[:, dim]).T @ own)).sum()
+                squares = meat[dim * width + size :][: self.blocks.count] @ values[dim]
+                result[dim] -= self.loadings[:, dim] ** 2 @ squares
             return result
 
         def directions(dim: int) -> Bread:

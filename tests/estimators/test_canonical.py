@@ -63,3 +63,15 @@ def test_one_huge_set_gives_the_same_fit_as_the_full_eigenproblem(monkeypatch):
     np.testing.assert_allclose(reduced.params, full.params, atol=1e-9)
     np.testing.assert_allclose(errors, full.bse, rtol=1e-8)
     np.testing.assert_allclose(reduced.dimensions, full.dimensions, rtol=1e-8)
+
+
+@pytest.mark.parametrize("formula", ["count ~ a + b + c", "count ~ a + block(x, z) + y"])
+def test_the_bias_of_an_eigenvalue_is_half_its_second_derivative(formula):
+    rows, step = 25, 1e-3
+    data = survey(rows).assign(count=1.0)
+    fit, curvature = gcca(formula, data), 0.0
+    for row in range(rows):
+        change = step * (rows * (data.index == row) - 1)
+        ends = [gcca(formula, data.assign(count=1 + sign * change)) for sign in (1, -1)]
+        curvature += (sum(e._estimator.values for e in ends) - 2 * fit._estimator.values) / step**2
+    np.testing.assert_allclose(fit._errors.bias, curvature / (2 * rows**2), rtol=1e-3)
