@@ -249,7 +249,12 @@ def parts_of(terms: Sequence[WrittenTerm]) -> Iterator[tuple[Variable, ...]]:
 
 def _part(variables: tuple[Variable, ...], census: PartCensus, rare: float) -> Part:
     name = ":".join(variable.name for variable in variables)
-    function = variables[0].function if len(variables) == 1 else None
+    if len(variables) > 1 and any(v.function in ("ordinal", "monotone") for v in variables):
+        raise KettenringError(
+            f"{name} cannot keep an order within combinations. Cross C(x), or add the variables "
+            "in a block()."
+        )
+    function = variables[0].function
     if isinstance(census, LevelCensus):
         return _factor_part(name, census, rare, function == "ordinal")
     if not isinstance(census, NumberCensus) or not census.cases:

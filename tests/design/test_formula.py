@@ -143,3 +143,8 @@ def test_levels_sort_naturally():
 def test_bad_formulas_get_errors_that_name_the_cause(formula, message):
     with pytest.raises(KettenringError, match=message):
         gcca(formula, DATA)
+
+
+def test_an_order_is_not_lost_in_a_crossing():
+    with pytest.raises(KettenringError, match="cannot keep an order"):
+        gcca("~ ordinal(psu):g + a", DATA)
