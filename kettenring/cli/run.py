@@ -71,7 +71,7 @@ def _fit(arguments: Namespace) -> Result:
     names_columns = any(name in options for name in (*SAMPLING, "supplementary"))
     if arguments.method == "ca" and arguments.formula is None and not names_columns:
         data = read_crosstable(data, **reading) if reading else data
-    else:
+    elif reading or arguments.data == "-":
         data = open_source(data, **reading)
     return method(arguments.formula, data, **options)
 

@@ -252,6 +252,6 @@ class Result(Estimates, ABC):
         if what == "object":  # rows with one profile have one influence, and need one bar
             changes = changes[~changes.duplicated()]
             changes = changes.iloc[np.argsort(-changes.abs().to_numpy())[:top]]
-            changes.index = [f"row {row}" for row in changes.index]
+            changes.index = [f"{changes.index.name or 'row'} {row}" for row in changes.index]
         xlabel = f"Approximate change in the value of dimension {axis + 1}"
         return bars(changes, xlabel=xlabel, title=f"Leaving out one {what}", top=top, ax=ax)
