@@ -95,21 +95,29 @@ def panel_truth() -> tuple[np.ndarray, np.ndarray]:
         return fit.dimensions["estimate"].to_numpy(), fit.encoding().to_numpy()
 
 
-def coverage(fit, times: np.ndarray | None, values: np.ndarray, truth: np.ndarray) -> dict:
+def coverage(
+    fit, times: np.ndarray | None, values: np.ndarray, truth: np.ndarray, *, jointly: bool = False
+) -> dict:
+    """With `jointly`, also count the simultaneous bands of state a that hold at all the times."""
     bands, dimensions = fit.bands(times), fit.dimensions
     target = truth * np.sign((truth * bands["estimate"].to_numpy().reshape(-1, 2)).sum(axis=0))
     low, high = dimensions["conf_low"].to_numpy(), dimensions["conf_high"].to_numpy()
-    return {
+    found = {
         "value 1": covered(low[0], high[0], values[0]),
         "value 2": covered(low[1], high[1], values[1]),
         "bands": covered(bands["conf_low"], bands["conf_high"], target),
     }
+    if jointly:
+        bands, own = fit.bands(times, states=["a"], simultaneous=True), target[::2].ravel()
+        hits = (bands["conf_low"] <= own) & (own <= bands["conf_high"])
+        found["simultaneous"] = hits.groupby(level="dim").all().mean()
+    return found
 
 
 def markov_replicate(basis: str, periods: int, n: int, rng: np.random.Generator) -> dict:
     with recorded_warnings() as caught:
         fit = qha("state ~ time | id", markov(n, rng), end=1, basis=basis, breaks=periods)
-        found = coverage(fit, TIMES, *markov_truth(basis, periods))
+        found = coverage(fit, TIMES, *markov_truth(basis, periods), jointly=basis == "bspline")
     return found | {"warned": bool(caught)}
 
 

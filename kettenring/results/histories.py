@@ -249,7 +249,7 @@ class HistoryTables(SupplementaryTerms, Inertia, ObjectScores):
 
     def _find_points(self) -> Points:
         estimator = self._estimator
-        return Points(estimator.mass, estimator.params, estimator.distances())
+        return Points(estimator.masses, estimator.params, estimator.distances())
 
     def _objects(self) -> Objects:
         return self._estimator.objects()

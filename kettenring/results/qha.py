@@ -65,6 +65,12 @@ class QHAResult(HistoryTables):
         pairs = zip(*np.divmod(estimator.kept, estimator.states), strict=True)
         index = pair_index([(terms[term], histories.states[state]) for term, state in pairs])
         notes = [*notes, *tied_axes(estimator.neighbours), *_data_notes(estimator)]
+        if estimator.is_loose.any():
+            names = listing(f"{state} in {term}" for term, state in index[estimator.is_loose])
+            notes.append(
+                "Some splines barely meet the time in which their state is occupied, so their "
+                f"coefficients mean little: {names}. Read encoding() and bands() instead."
+            )
         super().__init__(histories.sample, estimator, index, call, notes)
 
     def _shares(self) -> dict[str, np.ndarray]:
@@ -215,7 +221,8 @@ class QHAResult(HistoryTables):
 
         if supplementary or len(axes) < 2:
             return super()._draw_map(ax, axes, points, regions, label, supplementary)
-        curves = None
+        curves, firm = None, ~self._estimator.is_loose
+        points, regions = points[firm], None if regions is None else regions[firm]
         if self._basis == "bspline" and regions is None:  # the curves, not their coefficients
             states, times = self._histories.states, self._fine_times(200)
             curves = {s: self._estimator.encoding(k, times)[:, axes] for k, s in enumerate(states)}

@@ -172,7 +172,7 @@ def test_times_may_be_asked_for_in_any_way_of_their_kind():
     for time in (datetime.date(2021, 3, 4), np.datetime64("2021-03-04"), ["4 March 2021"]):
         assert fit.encoding(time).equals(expected)
     assert expected.index[0] == (pd.Timestamp("2021-03-04"), "a")
-    with pytest.raises(KettenringError, match="The times are dates, but .* holds numbers"):
+    with pytest.raises(KettenringError, match=r"The times are dates, but .* holds numbers"):
         fit.encoding(2021)
 
 
@@ -282,7 +282,10 @@ def test_a_panel_with_absent_rows_warns_that_states_were_carried_forward():
         qha(CHANGES, pd.concat([short, short[:1]]))
     fit = qha(CHANGES, rows)
     with pytest.warns(KettenringWarning, match=r"\(3\) have no row at some later waves"):
-        fit.transform(short.query("id == 3"))
+        carried = fit.transform(short.query("id == 3"))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert fit.transform(short.query("id == 3"), end=2005).equals(carried)
 
 
 def test_stops_that_include_their_last_day_warn():

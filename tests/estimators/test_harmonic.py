@@ -241,6 +241,17 @@ def test_the_bootstrap_agrees_with_the_delta_method(basis, design):
     assert_allclose(boot.dimensions["std_error"], fit.dimensions["std_error"], rtol=0.2)
 
 
+def test_a_spline_that_barely_meets_its_state_decides_no_sign():
+    spells = careers(300)
+    spells["state"] = spells["state"].mask(spells.eval("state == 'a' & start < 3.2"), "b")
+    fit = qha(SPELLS, spells, basis="bspline")
+    assert fit.params.abs().max(axis=None) > 100
+    assert "mean little: a in basis 1" in " ".join(fit.summary().notes)
+    assert (fit.scores.corrwith(qha(SPELLS, spells, breaks=3).scores) > 0.9).all()
+    boot = fit.bootstrap(60)
+    assert_allclose(boot.bse.xs("b", level=1), fit.bse.xs("b", level=1), rtol=0.4)
+
+
 @pytest.mark.parametrize("basis", BASES)
 def test_the_bias_is_the_second_derivative_of_the_eigenvalue(basis):
     spells = careers(9, 2, gaps=True).assign(count=1.0)  # so few that "exact" knows all of Q

@@ -101,7 +101,7 @@ def test_a_step_holds_from_its_break_and_the_last_one_to_the_end():
     assert fitted("exact").encoding(END).notna().all(axis=None)
     with pytest.raises(KettenringError, match="from 0 to 10, unlike 11"):
         fit.encoding([3, 11])
-    with pytest.raises(KettenringError, match="no state 'z'. The states are a, b, c"):
+    with pytest.raises(KettenringError, match=r"no state 'z'\. The states are a, b, c"):
         fit.encoding(states=["z"])
 
 

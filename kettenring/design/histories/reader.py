@@ -224,12 +224,13 @@ class Reader:
     def _note_skipped_waves(self, spells: Spells, waves: np.ndarray) -> None:
         passed = np.searchsorted(waves, spells.stop) > np.searchsorted(waves, spells.start, "right")
         if len(people := np.unique(spells.person[passed & (spells.state >= 0)])):
+            spelt = 'give spells: "state ~ start + stop | id"'
             self.notes.append(
                 Caution(
                     f"The data look like a panel, but {len(people):,} individuals "
                     f"({listing(self.ids[people], 3)}) have no row at some later waves. Their "
                     "last state was carried forward. If they were not observed then, add rows "
-                    'with a missing state, or give spells: "state ~ start + stop | id".'
+                    f"with a missing state, or {'pass end=' if self.is_new else spelt}."
                 )
             )
 

@@ -59,7 +59,9 @@ class Histories:
         """Read other histories as these were read. Return their spells and their individuals."""
         check_choice("unseen", unseen, ("raise", "missing"))
         frame = _whole(new)[1]
-        form = self.form if end is None else self.form.ending(end, list(frame.columns))
+        form = self.form
+        if end is not None:  # which says until when they were observed, whatever rows they lack
+            form = replace(form.ending(end, list(frame.columns)), rounds=None)
         found = {find_column(c, list(frame.columns), "the new data"): c for c in form.columns}
         reader = Reader(form, frame.rename(columns=found), is_new=True)
         code = {state: position for position, state in enumerate(self.states)}

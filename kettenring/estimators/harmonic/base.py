@@ -25,6 +25,9 @@ from kettenring.inference.sandwich import Bread, Linearization
 from kettenring.inference.scores import RowScores
 from kettenring.inference.supplementary import Objects, Turns
 from kettenring.solvers.eigen import TIE, tied
+from kettenring.solvers.signs import first_positive
+
+_LOOSE = 1e-3  # the share of a spline's mass that its neighbours cannot stand in for
 
 
 def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
@@ -44,6 +47,7 @@ class Harmonic(Estimator):
     bounds = (0.0, 1.0)
     neighbours: np.ndarray
     kept: np.ndarray  # the cells, or the (function, state) pairs, that have a parameter
+    masses: np.ndarray  # the share of all time that each parameter stands for
     scores: np.ndarray  # individuals x neighbours
     total_inertia: float
 
@@ -76,6 +80,16 @@ class Harmonic(Estimator):
                 "so there is nothing to analyse. Check the data, or use more breaks."
             )
         return len(self.neighbours)
+
+    def signs(self, scores: np.ndarray) -> np.ndarray:
+        """Return the signs that give the first occupied cell a positive mean, in any basis."""
+        totals = self.spent.T @ (self.weights[:, None] * scores)
+        return first_positive(ratio(totals, self.cell_mass[:, None]))
+
+    @property
+    def is_loose(self) -> np.ndarray:
+        """Mark the spline coefficients that hardly move the encoding where it exists."""
+        return self.mass < _LOOSE * self.masses
 
     @property
     def is_valid(self) -> np.ndarray:

@@ -19,7 +19,6 @@ from kettenring.inference.sandwich import Bread, Linearization
 from kettenring.inference.scores import RowScores
 from kettenring.inference.supplementary import Objects, Turns
 from kettenring.solvers.eigen import TIE, Spectrum, spectrum
-from kettenring.solvers.signs import first_positive
 
 MOST_PARAMETERS = 3_000
 _COLLINEAR = 1e-11  # of splines, in a state that is occupied for a small part of their support
@@ -57,10 +56,13 @@ class BasisHarmonic(Harmonic):
         self.integrals = self._integrals(self.products)[:, self.kept]
         self.solution = solution = self._solve(self.weights)
         encodings = solution.encodings(self.keep_values(solution.values, ndim))
-        self.encodings = encodings * first_positive(encodings)
-        self.params, self.mass = self.encodings[:, :ndim], solution.mass
-        self.scores = ratio(self.integrals @ self.encodings, self.observed[:, None])
-        self.scores /= self.neighbours
+        scores = ratio(self.integrals @ encodings, self.observed[:, None]) / self.neighbours
+        signs = self.signs(scores)
+        self.encodings, self.scores = encodings * signs, scores * signs
+        self.params, self.masses = self.encodings[:, :ndim], solution.mass
+        # A spline that barely meets its state can have a huge coefficient, which must not decide
+        # how a replicate is matched. So weigh it by 1 / inv(D)[j, j]: for a step, by its mass.
+        self.mass = ratio(np.ones(1), (solution.vectors**2).sum(axis=1))
         self.total_inertia = float(solution.values.sum())
         self.low, self.high = self._reach()
 

@@ -17,7 +17,6 @@ from kettenring.inference.estimator import Replicate
 from kettenring.inference.sandwich import Bread, Linearization, meats
 from kettenring.inference.supplementary import Objects, Turns
 from kettenring.solvers.eigen import TIE
-from kettenring.solvers.signs import first_positive
 
 _SPARE = 8  # eigenvectors beyond those fitted, which speed up the errors and give the bias
 _BLOCK = 500_000  # nodes x columns that are held at once
@@ -35,13 +34,12 @@ class ExactHarmonic(Harmonic):
         self.timeline = Timeline(histories.spells, self.states, self.unit)
         self.operator = operator = Operator(self.timeline, self.weights, self.observed)
         self.kept = np.flatnonzero(self.cell_mass > 0)
-        self.mass = self.cell_mass[self.kept]
+        self.mass = self.masses = self.cell_mass[self.kept]
         values, vectors = operator.leading(ndim + _SPARE)
         count = self.keep_values(values, ndim)
         self.spectrum, vectors = values[values > TIE], vectors[:, values > TIE]
-        centroids = self._centroids(operator, vectors)
-        signs = first_positive(centroids)
-        self.vectors, self.params = vectors * signs, (centroids * signs)[:, : len(self.values)]
+        self.vectors = vectors * self.signs(ratio(vectors, operator.root))
+        self.params = self._centroids(operator, self.vectors[:, : len(self.values)])
         self.scores = ratio(self.vectors[:, :count], operator.root)
         self.encodings = operator.means(self.vectors[:, :count])
         self.total_inertia = operator.trace()
