@@ -11,12 +11,13 @@ from kettenring.design.chunk import Chunk
 from kettenring.design.moments import moments
 from kettenring.design.sample import Sample
 from kettenring.design.whitening import Whitening
-from kettenring.errors import Caution
+from kettenring.errors import Caution, listing
 from kettenring.estimators.mca import Multiple, Plan
+from kettenring.inference.diagnostics import SEPARATED
 from kettenring.inference.estimator import Replicate
 from kettenring.inference.sandwich import Bread, Linearization
 from kettenring.inference.scores import RowScores, indicator_scores
-from kettenring.solvers.eigen import TIE
+from kettenring.solvers.eigen import TIE, extreme
 from kettenring.solvers.joint import JointProblem
 
 MOST_LOADINGS = 3_000  # for the delta method, which solves a dense system in all of them
@@ -86,6 +87,25 @@ class JointMultiple(Multiple):
         steps = np.diff(roots, axis=0)
         gaps = RowScores(lambda chunk: steps @ scores.function(chunk), ndim - 1, total)
         return self._linearization(scores, params, roots, gaps=gaps if ndim > 1 else None)
+
+    def diagnose(self, linear: Linearization, meat: np.ndarray, errors: np.ndarray) -> list[str]:
+        """Warn of an axis that can turn as far as one of two close eigenvectors does.
+
+        No eigenvalue follows the last fitted one, so the rule for gaps cannot show that.
+        """
+        assert linear.directions is not None
+        if not np.isfinite(errors).all():
+            return []
+        active, flat = self.plan.is_active, []
+        scale = np.sqrt(self.shares[active] / self.weights[active])
+        for dim in range(len(self.values)):
+            turns = linear.directions(dim).rows(active).covariance(meat) * np.outer(scale, scale)
+            flat += [dim + 1] if extreme(turns, 1)[0][0] > 1 / (2 * SEPARATED) ** 2 else []
+        note = (
+            f"The data barely determine dimension {listing(flat)} of the joint analysis: quite "
+            "different coordinates fit about as well. Its intervals and ellipses are unreliable."
+        )
+        return [Caution(note)] if flat else []
 
     def _by_scores(self) -> np.ndarray:
         """Differentiate the equations of `JointProblem.jacobian` by the mean scores."""

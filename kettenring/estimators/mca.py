@@ -269,16 +269,16 @@ class EigenMultiple(Multiple):
         return moved
 
     def _scores(self) -> RowScores:
-        from scipy import sparse
+        from scipy.sparse import csr_array
 
-        (size, ndim), plain = self.standard.shape, []
-        for root, y, weights in zip(self.roots, self.standard.T, self.directions.T, strict=True):
-            plain.append(sparse.diags_array(-root * y - weights @ self.shares))
-            plain.append(sparse.csr_array([weights, weights * y]))
-        width = size + 2
-        times = [sparse.eye_array(ndim * width, size, k=-dim * width) for dim in range(ndim)]
-        maps = [sparse.csr_array(each) for each in (sparse.vstack(plain), *times)]
-        return indicator_scores(self.whitening.layout, self.directions, maps)
+        (size, ndim), y, weights = self.standard.shape, self.standard, self.directions
+        shape, levels = (ndim * (size + 2), size), np.arange(size)
+        offsets = (size + 2) * np.arange(ndim)[:, None]
+        rows = offsets + np.concatenate([levels, np.repeat([size, size + 1], size)])
+        entries = np.vstack([-self.roots * y - self.shares @ weights, weights, weights * y])
+        maps = [csr_array((entries.T.ravel(), (rows.ravel(), np.tile(levels, 3 * ndim))), shape)]
+        maps += [csr_array((np.ones(size), (each + levels, levels)), shape) for each in offsets]
+        return indicator_scores(self.whitening.layout, weights, maps)
 
     def _gaps(self) -> RowScores | None:
         """An eigenvalue moves by x^2 less itself times the row's part in the norm."""
