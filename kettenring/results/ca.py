@@ -52,6 +52,8 @@ class CAResult(TwoWaySupplementary, TwoWayTests, ObjectScores):
     ) -> None:
         sample = estimator.sample
         self._set(_table=table, _params_name=f"{_NAMES[estimator.analysis.scaling]} coordinates")
+        side = sample.design.terms[self._described_side].name
+        self._set(_centroid_name=f"Each lies at the centroid of its cases, as scored by {side}")
         notes = [*notes, *ca_methods.notes(estimator)]
         super().__init__(sample, estimator, label_index(sample.design.terms), call, notes)
 
@@ -193,8 +195,8 @@ class CAResult(TwoWaySupplementary, TwoWayTests, ObjectScores):
             )
         if not (self._analysis.is_standard and self._has_coordinate_errors):
             raise KettenringError(
-                "The scores of the cases have errors in the standard and Yanai's analyses only, and "
-                "not for a large table. See bse for those of the rows and columns."
+                "The scores of the cases have errors in the standard and Yanai's analyses only, "
+                "and not for a large table. See bse for those of the rows and columns."
             )
         # A score is the sum of two Gifi coordinates, over one plus the singular value.
         delta, singular, errors = self._checked_delta(), estimator.axes.singular, []
@@ -235,7 +237,7 @@ class CAResult(TwoWaySupplementary, TwoWayTests, ObjectScores):
         return super()._components() | (own if self._analysis.model.name == "gaussian" else {})
 
     def _optima_table(self, alpha: float) -> pd.DataFrame:
-        points, errors, _ = self._scaled("standard", [0])
+        points, errors = self._estimator.axes.standard, self._spreads("standard")[:, :-1]
         index = frames.long_index(self._index, self._ndim)
         return frames.wald_table(points.ravel(), errors.ravel(), self._critical(alpha), index)
 
@@ -247,15 +249,12 @@ class CAResult(TwoWaySupplementary, TwoWayTests, ObjectScores):
             {"estimate": widths, "std_error": errors, "conf_low": low, "conf_high": high}
         )
 
-    def _scaled(self, scaling: str, plane: Sequence[int]) -> tuple[np.ndarray, ...]:
-        """Return coordinates in any scaling, their errors, and their covariances in a plane."""
-        axes, delta = self._estimator.axes, self._checked_delta()
-        breads = rescaled(axes, delta.linearization, scaling)
-        return (
-            axes.standard * scale_factors(axes.singular, scaling)[0],
-            np.column_stack([bread.errors(delta.meat) for bread in breads]),
-            breads[plane[0]].covariances(delta.meat, breads[plane[-1]]) * (len(plane) - 1),
-        )
+    def _spreads(self, scaling: str, plane: Sequence[int] = (0,)) -> np.ndarray:
+        """Return the errors of the coordinates in any scaling, then their covariance in a plane."""
+        delta = self._checked_delta()
+        breads = rescaled(self._estimator.axes, delta.linearization, scaling)
+        across = breads[plane[0]].covariances(delta.meat, breads[plane[-1]]) * (len(plane) - 1)
+        return np.column_stack([*(bread.errors(delta.meat) for bread in breads), across])
 
     def _ways_to_leave_out(self) -> dict[str, Callable[[], tuple[np.ndarray, pd.Index]]]:
         if not self._has_coordinate_errors:
@@ -305,7 +304,7 @@ class CAResult(TwoWaySupplementary, TwoWayTests, ObjectScores):
         if self._analysis.model.name != "gaussian":
             return []
         optima = frames.with_errors(
-            self.optima, frames.wide(self._scaled("standard", [0])[1], self._index)
+            self.optima, frames.wide(self._spreads("standard")[:, :-1], self._index)
         )
         footnote = "The standard deviation of the response curves, on the scale of the optima."
         return [
@@ -370,12 +369,15 @@ class CAResult(TwoWaySupplementary, TwoWayTests, ObjectScores):
         supplementary: bool,
     ) -> Axes:
         plane, sides = frames.plane(dims, self._ndim), self._sample.design.layout.blocks
-        both = zip(*(self._scaled(scaling, plane) for scaling in scalings), strict=True)
-        points, errors, covariances = (np.concatenate([a[sides[0]], b[sides[1]]]) for a, b in both)
+        axes, pairs = self._estimator.axes, list(zip(scalings, sides, strict=True))
+        points = np.vstack(
+            [axes.standard[b] * scale_factors(axes.singular, s)[0] for s, b in pairs]
+        )
         table, regions, label, theirs = frames.wide(points, self._index), None, "", None
         if alpha is not None:
             options: dict[str, Any] = {"alpha": alpha, "simultaneous": simultaneous}
-            parts = points[:, plane], errors[:, plane], covariances, self._index
+            spreads = np.vstack([self._spreads(scaling, plane)[side] for scaling, side in pairs])
+            parts = points[:, plane], spreads[:, plane], spreads[:, -1], self._index
             regions = frames.ellipse_table(*parts, df=self._sample.sampling.df, **options)
             label = frames.ellipse_label(**options)
             theirs = methodcaller("ellipses", dims=dims, **options)

@@ -32,10 +32,12 @@ _BATCH_CELLS = 2_000_000
 
 
 class TwoWaySupplementary(SupplementaryTerms, TwoWayGeometry):
-    """A supplementary category is a further row: the profile of its cases over the columns."""
+    """A supplementary category lies among the rows.
+
+    Without logarithms, it is the further row that its cases would make.
+    """
 
     _table: TableInput | None
-    _centroid_name = "Each is placed as a row, by the profile of its cases"
 
     @property
     def supplementary_rows(self) -> Supplementary:

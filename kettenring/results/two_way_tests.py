@@ -242,7 +242,7 @@ class TwoWayTests(TwoWayGeometry, IndependenceTests):
         from kettenring.report.plots.intervals import scree
 
         if self._analysis.loss != "ls":
-            return scree(self.dimensions, ylabel=self._value_name, ax=ax)
+            return super()._plot_scree(ax)
         values = self.inertia["estimate"].iloc[: max(_SCREE_LENGTH, self._ndim)]
         table, band = self.dimensions.reindex(values.index).assign(estimate=values), None
         rows, columns = self._estimator.shape
@@ -253,8 +253,8 @@ class TwoWayTests(TwoWayGeometry, IndependenceTests):
         if is_feasible and (self._analysis.has_transition or self._analysis.partial == "yanai"):
             null = self.test_dimensions(n_resamples=draws)
             band = null[["null_low", "null_high"]].set_axis(["low", "high"], axis=1)
-        label = "95% range under independence"
-        return scree(table, band=band, ylabel=self._value_name, band_label=label, ax=ax)
+        labels = {"band_label": "95% range under independence", "interval_label": "95% interval"}
+        return scree(table, band=band, ylabel=self._value_name, ax=ax, **labels)
 
 
 def _row(test: HypothesisTest) -> dict[str, float]:

@@ -122,7 +122,7 @@ class TypicalRows(Frozen):
                 headings={"n_rows": "Rows"},
             ),
             Table("axes", "Typical rows", self.axes),
-            Table("cosines", "Cosines between the axes", self.cosines.rename_axis(columns="axis")),
+            Table("cosines", "Cosines between the axes", self.cosines),
             Table("rows", "Rows", rows, footnote="Squared cosine: with the row's own axis."),
         ]
         return Summary("Typical rows", self._facts, tables, self._notes)

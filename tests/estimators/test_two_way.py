@@ -173,16 +173,16 @@ def test_the_test_value_of_a_further_row_counts_the_error_of_the_origin(model):
 def test_variables_of_the_rows_have_the_errors_of_central_differences():
     def placed(table):
         frame = pd.DataFrame(table).assign(kind=list("aabba"), size=[1.0, 4.5, 2.0, 8.0, 3.0])
-        return ca(frame, supplementary="~ kind + size").supplementary.tidy()
+        return ca(frame, supplementary="~ kind + size")
 
-    expected = multinomial_errors(lambda table: placed(table)["estimate"], TABLE)
-    np.testing.assert_allclose(placed(TABLE)["std_error"], expected, rtol=1e-6)
+    expected = multinomial_errors(lambda table: placed(table)._placement.estimates.ravel(), TABLE)
+    np.testing.assert_allclose(placed(TABLE).supplementary.tidy()["std_error"], expected, rtol=1e-6)
 
 
 @pytest.mark.parametrize("component", ["tau", "optima", "tolerances"])
 def test_derived_estimates_have_the_errors_of_central_differences(component):
     def found(table):
-        return ca(table, model="gaussian").tidy(component)
+        return np.ravel(getattr(ca(table, model="gaussian"), component))
 
-    expected = multinomial_errors(lambda table: found(table)["estimate"], TABLE)
-    np.testing.assert_allclose(found(TABLE)["std_error"], expected, rtol=1e-6)
+    errors = ca(TABLE, model="gaussian").tidy(component)["std_error"]
+    np.testing.assert_allclose(errors, multinomial_errors(found, TABLE), rtol=1e-6)

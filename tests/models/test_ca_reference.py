@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from kettenring import ca, datasets
+from kettenring import ca, datasets, mca
 from kettenring.solvers.deviations import MODELS
 from tests.support import aligned, reference, survey
 
@@ -166,6 +166,28 @@ def test_the_inertia_is_chi_square_over_n_however_it_is_split():
         same(
             fit.chi_square(by).sum()[["statistic", "share"]], times * np.array([test.statistic, 1])
         )
+
+
+def test_two_variables_give_the_mca_of_both():
+    cases = datasets.wg93()
+    fit, multiple = ca("~ A + B", cases, scaling="gifi"), mca("~ A + B", cases)
+    same((1 + np.sqrt(fit.dimensions["estimate"])) / 2, multiple.dimensions["estimate"])
+    same(fit.params, multiple.params)
+    same(fit.bse, multiple.bse)
+    same(fit.cronbach_alpha, multiple.cronbach_alpha)
+
+
+def test_the_burt_table_has_squared_inertias_that_add_up_to_the_mean_phi_square():
+    """Deville and Saporta's property 4 and (21). The trivial axis adds 1 to both sides."""
+    cases = datasets.wg93()[["A", "B", "C"]]
+    indicators = pd.get_dummies(cases)
+    burt = ca(indicators.T.astype(int) @ indicators.astype(int))
+    inertias = ca(indicators).inertia["estimate"]
+    same(inertias.iloc[:2], mca(cases).dimensions["estimate"])
+    same(burt.inertia["estimate"], inertias**2)
+    tables = [pd.crosstab(cases[a], cases[b]) for a in cases for b in cases]
+    squares = [stats.chi2_contingency(table).statistic / len(cases) for table in tables]
+    same(burt.total_inertia, np.mean(squares))
 
 
 def test_gaussian_ordination_recovers_the_curves_of_an_exact_table():
