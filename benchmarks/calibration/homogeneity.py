@@ -1,6 +1,6 @@
 """Coverage of the intervals of homals, lineals, kpl and the l_p criterion.
 
-Each fit has one start, to keep the study quick. The truth has the default starts.
+Each fit has one start and a loose tolerance, to keep the study quick. The truth has the defaults.
 """
 
 from __future__ import annotations
@@ -56,7 +56,6 @@ METHODS: dict[str, Callable[..., Any]] = {
     "homals, ordinal": partial(homals, f"count ~ a + {_B} + {_C} + d"),
     "lineals": partial(lineals, FORMULA),
     "kpl": partial(kpl, FORMULA),
-    "sumcor, p = 1.5": partial(gcca, FORMULA, criterion="sumcor", p=1.5),
 }
 
 # Three sets of two normal variables. Every variate is then normal, so the l_p scores are those of
@@ -98,15 +97,15 @@ def measure(make_fit: Callable[[], Any], scores: pd.DataFrame, values: np.ndarra
 
 def replicate(method: str, setting: str, n: int, rng: np.random.Generator) -> dict[str, float]:
     population = SETTINGS[setting]
-    options = population.design | ({} if method == "lineals" else {"n_starts": 1, "tol": 1e-6})
-    make_fit = partial(METHODS[method], population.draw(n, rng), **options)
+    options = population.design | ({} if method == "lineals" else {"n_starts": 1})
+    make_fit = partial(METHODS[method], population.draw(n, rng), tol=1e-4, **options)
     return measure(make_fit, *truth(method, setting))
 
 
 def normal_replicate(p: float, n: int, rng: np.random.Generator) -> dict[str, float]:
     rows = rng.normal(size=(n, 1)) * _LOADINGS + rng.normal(size=(n, 6)) * np.sqrt(1 - _LOADINGS**2)
     frame = pd.DataFrame(rows).add_prefix("x")
-    make_fit = partial(gcca, _SETS, frame, "sumcor", ndim=1, p=p, n_starts=1, tol=1e-6)
+    make_fit = partial(gcca, _SETS, frame, "sumcor", ndim=1, p=p, n_starts=1, tol=1e-4)
     return measure(make_fit, *normal_truth(p))
 
 
@@ -119,9 +118,7 @@ STUDIES = [
             ("homals, ordinal sets", "balanced", False),  # the optimum is flat
             ("lineals", "bent", True),
             ("lineals", "bent, clustered", True),
-            ("lineals", "one trait", False),  # the loss is nearly 0
             ("kpl", "one trait", True),
-            ("sumcor, p = 1.5", "balanced", False),  # some scores are near 0
         )
     ),
     Study("sumcor, p = 1.5", "normal", 1_000, partial(normal_replicate, 1.5, 1_000)),

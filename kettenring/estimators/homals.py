@@ -19,6 +19,7 @@ from kettenring.errors import Caution, KettenringError, listing
 from kettenring.estimators.canonical import Canonical, whiten_replicate, whiten_sample, without_lost
 from kettenring.estimators.eigen import gap_scores
 from kettenring.estimators.monotone import cones_of, order_notes
+from kettenring.estimators.ties import has_loose_tie, loose_tie_notes
 from kettenring.estimators.unidentified import no_errors
 from kettenring.inference.diagnostics import SEPARATED, SIGNED, separation_within
 from kettenring.inference.estimator import Replicate
@@ -163,7 +164,7 @@ class Homals(Canonical):
         return Linearization(scores, params, Bread(growth), [], bias, self._gaps(growth))
 
     def diagnose(self, linear: Linearization, meat: np.ndarray, errors: np.ndarray) -> list[str]:
-        """Warn of a flat optimum, and of the regions of rank one that are too thin."""
+        """Warn of a flat optimum, of loose ties, and of the regions of rank one that are too thin."""
         if not self.is_restricted or not np.isfinite(errors).all():
             return []
         lengths = np.sqrt(self.values * self.blocks.count) * self._scale(self.values)
@@ -175,13 +176,29 @@ class Homals(Canonical):
         )
         needed = separation_within(self.sample) if len(self.values) > 1 else SEPARATED
         if np.linalg.eigvalsh(Bread(moves).covariance(meat))[-1] < 1 / (2 * needed) ** 2:
-            return self._near_origin(errors)
+            return self._loose_ties(meat) + self._near_origin(errors)
         return [
             Caution(
                 "Quite different quantifications fit about as well, so the intervals and ellipses "
                 "are unreliable. Compare bootstrap()."
             )
         ]
+
+    def _loose_ties(self, meat: np.ndarray) -> list[str]:
+        problem, ndim, names = self._problem(self.parts), len(self.values), []
+        pulls = problem.pulls(self.weights, self.values)
+        for position, cone in problem.single.items():
+            block, scores = (
+                problem.variables.slices[position],
+                problem.scores(self.weights, position),
+            )
+            loadings = scores @ self.weights[block]
+            noise = Bread(np.kron(np.eye(len(scores)), loadings), block.start * ndim).covariance(
+                meat
+            )
+            if cone is not None and has_loose_tie(cone, scores, pulls[block] @ loadings, noise):
+                names.append(self.split.design.terms[position].name)
+        return loose_tie_notes(names)
 
     def _near_origin(self, errors: np.ndarray) -> list[str]:
         """Name the categories of rank one whose distance from the origin is in doubt.

@@ -12,6 +12,7 @@ from kettenring.design.whitening import Whitening
 from kettenring.errors import KettenringError
 from kettenring.estimators.canonical import Canonical, whiten_replicate, without_lost
 from kettenring.estimators.monotone import cones_of, order_notes
+from kettenring.estimators.ties import has_loose_tie, loose_tie_notes
 from kettenring.estimators.unidentified import no_errors
 from kettenring.inference.derived import Derived
 from kettenring.inference.diagnostics import SEPARATED, flat_optimum
@@ -132,6 +133,8 @@ class Lineals(Canonical):
     def diagnose(self, linear: Linearization, meat: np.ndarray, errors: np.ndarray) -> list[str]:
         notes = flat_optimum(self.whitening, self.active, linear.params, meat)
         notes += super().diagnose(linear, meat, errors)
+        if np.isfinite(errors).all():
+            notes += self._loose_ties(meat)
         if linear.bias is not None and self.values[0] > TIE:
             excess = self.values - linear.bias(meat)
             if excess[0] < SEPARATED / 2 * linear.values.errors(meat)[0]:
@@ -174,6 +177,16 @@ class Lineals(Canonical):
             linear.scores.beside(RowScores(function, len(chain), blocks.count**2)),
             Bread(np.hstack([chain, np.eye(len(chain))])),
         )
+
+    def _loose_ties(self, meat: np.ndarray) -> list[str]:
+        problem, weights, names = self.problem, self.weights[:, 0], []
+        cross = problem.between @ self.blocks.spread(weights)
+        for position, cone in problem.cones.items():
+            block = self.blocks.slices[position]
+            pull = problem.form(position, cross) @ weights[block]
+            if has_loose_tie(cone, weights[block], pull, meat[block, block]):
+                names.append(self.sample.design.terms[position].name)
+        return loose_tie_notes(names)
 
     def _rows(self, chunk: Chunk, cross: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return coded and whitened columns, variates, and their fits as predictors x responses."""

@@ -123,8 +123,7 @@ class LpCanonical(Canonical):
 
     def diagnose(self, linear: Linearization, meat: np.ndarray, errors: np.ndarray) -> list[str]:
         flat = flat_optimum(self.whitening, self.active, linear.params, meat)
-        notes = self.spike_notes() + flat + super().diagnose(linear, meat, errors)
-        return notes + self._near_zero(linear, meat)
+        return flat + super().diagnose(linear, meat, errors) + self._near_zero(linear, meat)
 
     def without_terms(self) -> np.ndarray:
         chunk = self.sample.rows("Leaving out terms")

@@ -79,6 +79,10 @@ class Homogeneity:
         cone = self.single[position]
         return scores[:, 0] * (1.0 if cone is None else cone.signs(scores[:, 0])[0])
 
+    def pulls(self, weights: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Return the means of ``z_j (x - B_j'z_j)'`` at a solution: 0 but for the restrictions."""
+        return self.whitened @ weights / (values * self.count) - self.within @ weights
+
     def derivatives(
         self, weights: np.ndarray, values: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray] | None:
@@ -96,7 +100,7 @@ class Homogeneity:
         sums, products = np.add.outer(roots, roots).ravel(), np.outer(roots, roots).ravel()
         hessian = np.kron(self.whitened, identity / roots) - np.kron(self.within, identity)
         hessian -= slopes.T @ (slopes / (2 * sums * products)[:, None])
-        tangents, bends = self._chart(weights, cross / roots - self.within @ weights)
+        tangents, bends = self._chart(weights, self.pulls(weights, values))
         stiffness = -(tangents.T @ (tangents.T @ hessian).T) - bends
         # A rotation of the axes leaves the loss as it is: hold it now, and choose it below.
         for s, t in combinations(range(ndim), 2):

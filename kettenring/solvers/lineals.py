@@ -41,6 +41,11 @@ class Linearity:
         cross = self.between @ self.blocks.spread(weights)
         return self.blocks.sums(cross**2), self.blocks.sums(weights[:, None] * cross)
 
+    def form(self, position: int, cross: np.ndarray) -> np.ndarray:
+        """Return the loss as a quadratic form in one set, given the columns x variates `cross`."""
+        own = cross[self.blocks.slices[position]]
+        return self.squares[position] - 2 * own @ own.T
+
     def loss(self, weights: np.ndarray) -> float:
         ratios, correlations = self.tables(weights)
         return max(float((ratios - correlations**2).sum()), 0.0)
@@ -59,7 +64,7 @@ class Linearity:
         moved = self.blocks.normalize(weights)
         cross = self.between @ self.blocks.spread(moved)
         for position, block in enumerate(self.blocks.slices):
-            form, old = self.squares[position] - 2 * cross[block] @ cross[block].T, moved[block]
+            form, old = self.form(position, cross), moved[block]
             values, vectors = np.linalg.eigh(form)
             if position in self.cones:
                 pull = (values[-1] + 1e-12) * old - form @ old
@@ -82,7 +87,7 @@ class Linearity:
         hessian -= 2 * cross[:, owner] * cross[:, owner].T + np.diag(multipliers[owner])
         tangents = []
         for position, block in enumerate(self.blocks.slices):
-            hessian[block, block] += self.squares[position] - 2 * cross[block] @ cross[block].T
+            hessian[block, block] += self.form(position, cross)
             held = weights[block, None]
             if position in self.cones:
                 held = np.hstack([held, self.cones[position].held(weights[block])])

@@ -76,6 +76,20 @@ def test_a_stream_gives_the_result_in_memory(name, folder):
             pd.testing.assert_frame_equal(tables[key], table, atol=1e-7)
 
 
+@pytest.mark.parametrize("function", [partial(homals, ndim=1, n_starts=1), lineals])
+def test_only_a_tie_that_barely_binds_gets_a_warning(function):
+    def notes(levels):
+        fit = function("~ a + b + c + ordinal(e)", frame.assign(e=levels))
+        return " ".join(fit.summary().notes)
+
+    frame = survey(2000)
+    levels, coin = frame["d"].map("pqrst".index), (frame["d"] == "r") * (frame["psu"] % 2 - 0.5)
+    (by_chance,) = (text for text in map(notes, [levels + coin, levels - coin]) if "binds" in text)
+    assert "do not settle where the scores of ordinal(e)" in by_chance
+    firm = notes(levels.replace({1: 3, 3: 1}))
+    assert "binds" in firm and "do not settle where" not in firm
+
+
 def test_the_lp_criterion_refuses_a_stream(folder):
     with pytest.raises(KettenringError, match=r"l_p criterion \(p=1.9\) needs"):
         MODELS["lp"](FORMULA, folder)
