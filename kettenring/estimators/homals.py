@@ -188,14 +188,11 @@ class Homals(Canonical):
         problem, ndim, names = self._problem(self.parts), len(self.values), []
         pulls = problem.pulls(self.weights, self.values)
         for position, cone in problem.single.items():
-            block, scores = (
-                problem.variables.slices[position],
-                problem.scores(self.weights, position),
-            )
+            block = problem.variables.slices[position]
+            scores = problem.scores(self.weights, position)
             loadings = scores @ self.weights[block]
-            noise = Bread(np.kron(np.eye(len(scores)), loadings), block.start * ndim).covariance(
-                meat
-            )
+            reader = Bread(np.kron(np.eye(len(scores)), loadings), block.start * ndim)
+            noise = reader.covariance(meat)
             if cone is not None and has_loose_tie(cone, scores, pulls[block] @ loadings, noise):
                 names.append(self.split.design.terms[position].name)
         return loose_tie_notes(names)
