@@ -87,7 +87,8 @@ class OptimalScalingResult(SingleScaling):
 
     @property
     def _short_name(self) -> str:
-        return self._aspect if len(self._aspect) <= 24 else self._aspect.partition("(")[0]
+        name = self._aspect if len(self._aspect) <= 24 else self._aspect.partition("(")[0]
+        return name.upper() if name.isidentifier() else name
 
     @property
     def _definition(self) -> str:

@@ -298,7 +298,7 @@ def test_a_replicate_equals_a_new_fit(name):
 def test_compare_heads_the_columns_by_aspect():
     chosen = ["ssqcor", aspects.genvar(), aspects.smc("x"), ASPECTS["path"], ASPECTS["custom"]]
     table = compare(*(optimal_scaling(MIXED, ratings(), each) for each in chosen)).tables["dim1"]
-    assert list(table)[::2] == ["ssqcor", "genvar", "smc('x')", "path", "custom"]
+    assert list(table)[::2] == ["SSQCOR", "GENVAR", "smc('x')", "PATH", "CUSTOM"]
 
 
 def test_a_path_model_is_summarised_pickled_and_reported(tmp_path):

@@ -37,7 +37,7 @@ def test_on_a_two_way_table_every_aspect_is_correspondence_analysis(name):
     assert abs(fit.correlations().iloc[0, 1]) == pytest.approx(
         reference("peers.json")["smoke"]["singular_values"][0]
     )
-    shares = table / table.sum(axis=None)
+    shares = table / table.to_numpy().sum()
     rows, columns = shares.sum(axis=1), shares.sum(axis=0)
     left, _, right = np.linalg.svd(shares / np.sqrt(np.outer(rows, columns)))
     for term, expected in ("a", left[:, 1] / np.sqrt(rows)), ("b", right[1] / np.sqrt(columns)):
@@ -59,7 +59,7 @@ def test_on_a_multinormal_every_aspect_finds_the_linear_scores(multinormal, name
     fit = optimal_scaling("count ~ C(a) + C(b) + C(c)", multinormal, THREE[name], n_starts=4)
     scores, points = fit.params["dim1"].to_numpy().reshape(3, 21).T, np.linspace(-5, 5, 21)[:, None]
     # The grid's ends cut the distribution off, which bends the scores next to them.
-    np.testing.assert_allclose(aligned(scores, points)[4:-4], points[4:-4] + [0, 0, 0], atol=3e-3)
+    assert np.abs(aligned(scores, points) - points)[4:-4].max() < 3e-3
     np.testing.assert_allclose(fit.correlations().abs(), R, atol=1e-4)
 
 
