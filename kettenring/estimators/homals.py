@@ -164,7 +164,7 @@ class Homals(Canonical):
         return Linearization(scores, params, Bread(growth), [], bias, self._gaps(growth))
 
     def diagnose(self, linear: Linearization, meat: np.ndarray, errors: np.ndarray) -> list[str]:
-        """Warn of a flat optimum, of loose ties, and of the regions of rank one that are too thin."""
+        """Warn of a flat optimum, of loose ties, and of ellipses that are too thin."""
         if not self.is_restricted or not np.isfinite(errors).all():
             return []
         lengths = np.sqrt(self.values * self.blocks.count) * self._scale(self.values)
