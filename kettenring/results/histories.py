@@ -261,7 +261,7 @@ class HistoryTables(SupplementaryTerms, Inertia, ObjectScores):
         scores, lacking = self._estimator.score(spells)
         if lacking.any():
             note = (
-                f"{lacking.sum():,} individuals ({listing(index[lacking], 3)}) spend time in a "
+                f"Some individuals ({listing(index[lacking], 3)}) spend time in a "
                 "state when it has no encoding. They are scored on the rest of their time."
             )
             warn([Caution(note)])

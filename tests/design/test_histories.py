@@ -103,9 +103,11 @@ def test_states_keep_a_declared_order_and_may_be_crossed():
     assert list(crossed.contributions_by("state").index)[:2] == ["a:high", "a:low"]
 
 
-def test_states_that_look_alike_warn():
+def test_states_and_individuals_that_look_alike_warn():
     with pytest.warns(KettenringWarning, match="differ only in case"):
         qha(SPELLS, small(state=list("abBaac")))
+    with pytest.warns(KettenringWarning, match=r"individuals differ only .*'bob' and 'bob '"):
+        qha(SPELLS, small(id=["ann", "ann", "bob", "bob ", "cy", "cy"]))
 
 
 SPELLINGS = {

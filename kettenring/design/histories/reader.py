@@ -68,6 +68,10 @@ class Reader:
                 f'write "state ~ time | {name}".'
             )
         person, ids = pd.factorize(column, sort=self.form.start is not None)
+        if ids.dtype.kind not in "iuf":
+            self._note_lookalikes(
+                "individual", [each for each in ids.tolist() if type(each) is str]
+            )
         return person, pd.Index(ids, name=name)
 
     def _states(self) -> tuple[np.ndarray, list[str]]:
@@ -87,17 +91,20 @@ class Reader:
         code = {key: position for position, key in enumerate(keys)}
         tables = [np.array([*map(code.get, factor.keys), -1], np.int32) for factor in factors]
         states = [":".join(key) for key in keys]
-        if alike := lookalikes(states):
-            groups = listing(" and ".join(map(ascii, group)) for group in alike)
-            self.notes.append(
-                Caution(
-                    f"Some states differ only in case, spacing or Unicode form, and were kept "
-                    f"apart: {groups}. Recode them if they are the same state."
-                )
-            )
+        self._note_lookalikes("state", states)
         if self.form.start is None and not self.is_new:
             self._note_foreign_waves([set(factor.keys) for factor in factors])
         return np.array([t[f.codes] for t, f in zip(tables, factors, strict=True)]), states
+
+    def _note_lookalikes(self, what: str, names: list[str]) -> None:
+        if alike := lookalikes(names):
+            groups = listing(" and ".join(map(ascii, group)) for group in alike)
+            self.notes.append(
+                Caution(
+                    f"Some {what}s differ only in case, spacing or Unicode form, and were kept "
+                    f"apart: {groups}. Recode them if they are the same {what}."
+                )
+            )
 
     def _note_foreign_waves(self, states: list[set[tuple[str, ...]]]) -> None:
         """A dot easily takes in a column that is no wave, such as a name or a sex."""
@@ -208,7 +215,7 @@ class Reader:
             remedy = "Keep the state that lasted, or give the times more precisely."
             raise self._refusal(rows.person[clashes], problem, remedy)
         if together.any():
-            self.notes.append(f"{together.sum():,} rows repeat another row, and add nothing.")
+            self.notes.append(f"Rows that repeat another row add nothing ({together.sum():,}).")
         ends = self._ends(rows.start)
         stop = np.append(np.where(same, rows.start[1:], np.nan), np.nan)[: len(rows)]
         spells = self._closed(rows, stop, ends)
@@ -227,7 +234,7 @@ class Reader:
             spelt = 'give spells: "state ~ start + stop | id"'
             self.notes.append(
                 Caution(
-                    f"The data look like a panel, but {len(people):,} individuals "
+                    f"The data look like a panel, but some individuals "
                     f"({listing(self.ids[people], 3)}) have no row at some later waves. Their "
                     "last state was carried forward. If they were not observed then, add rows "
                     f"with a missing state, or {'pass end=' if self.is_new else spelt}."
@@ -252,7 +259,7 @@ class Reader:
         if cut := np.count_nonzero(
             (stop > end + rounding(rows.start)) & is_known
         ) + np.count_nonzero(np.isnan(stop[late])):
-            self.notes.append(f"{cut:,} spells reach past the end, and count only up to it.")
+            self.notes.append(f"Spells that reach past the end count only up to it ({cut:,}).")
         return replace(rows, stop=np.fmax(np.fmin(stop, end), rows.start))
 
     def _from_spells(self, rows: Spells) -> Spells:
@@ -262,7 +269,9 @@ class Reader:
             problem = f"has a stop before its start: a spell runs from {start} to {stop}"
             raise self._refusal(rows.person[backward], problem, "Correct one of the times.")
         if (empty := rows.duration <= slack).any():
-            self.notes.append(f"{empty.sum():,} spells stop as they start, and count for nothing.")
+            self.notes.append(
+                f"Spells that stop as they start count for nothing ({empty.sum():,})."
+            )
         spells = self._closed(rows, rows.stop, self._ends())
         spells = spells.take((spells.duration > slack) & (spells.state >= 0))
         same, gaps = np.diff(spells.person) == 0, spells.start[1:] - spells.stop[:-1]

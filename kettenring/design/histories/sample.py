@@ -232,7 +232,7 @@ def _unobserved_notes(
         share = len(dropped) / len(observed)
         why = "incomplete histories" if missing == "drop" else "having no time in the window"
         yield (Caution if share > 0.5 else str)(
-            f"{len(dropped):,} individuals ({share:.1%}) were dropped for {why}: "
+            f"Of {len(observed):,} individuals, {share:.1%} were dropped for {why}: "
             f"{listing(reader.ids[dropped], 3)}."
         )
     if len(partial) > len(dropped):
