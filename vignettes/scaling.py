@@ -42,8 +42,8 @@ fits["nominal"].plot("transformations")
 # %% [markdown]
 # Nothing told the nominal fit the order of the answers, yet it finds that order for A, B and C.
 # The scores of D form a U, with a wide band: so far as D relates to the others, it is by how
-# strongly a person answers, and not on which side. Two of the warnings name D. It does not belong in
-# the scale, reversed or not.
+# strongly a person answers, and not on which side. Two of the warnings name D. It does not belong
+# in the scale, reversed or not.
 #
 # ## A scale of three items
 

@@ -8,12 +8,11 @@ import numpy as np
 
 from kettenring.design.terms import Design, Part, Term
 from kettenring.design.whitening import Whitening
-from kettenring.errors import Caution, KettenringError, listing
+from kettenring.errors import KettenringError, listing
+from kettenring.estimators.ties import has_loose_tie, loose_tie_notes
 from kettenring.inference.diagnostics import WOBBLE
 from kettenring.solvers.cones import Cone
 from kettenring.solvers.stationary import Stationary
-
-_FIRM = 2.0  # standard errors between 0 and the force that holds a tie
 
 
 def has_order(design: Design) -> bool:
@@ -85,20 +84,12 @@ def doubtful_ties(
     for position, cone in cones.items():
         block, multiplier = point.blocks.slices[position], point.multipliers[position]
         own = point.weights[block]
-        if (ties := cone.ties(own)).any():
-            reader = np.linalg.pinv(cone.normals[ties].T)
-            forces = reader @ (point.slope[block] - multiplier * own)
-            variances = ((reader @ noise[position]) * reader).sum(axis=1)
-            pull = multiplier - point.gradient[position, position]
-            if (forces**2 < _FIRM**2 * variances).any() or noise[
-                position
-            ].trace() > WOBBLE * pull**2:
-                names.append(design.terms[position].name)
-    message = (
-        f"The data do not settle where the scores of {listing(names)} are tied, so errors that are "
-        "conditional on the ties may be too small. Use bootstrap()."
-    )
-    return [Caution(message)] if names else []
+        pull = point.slope[block] - multiplier * own
+        strength = multiplier - point.gradient[position, position]
+        is_weak = noise[position].trace() > WOBBLE * strength**2
+        if cone.ties(own).any() and (is_weak or has_loose_tie(cone, own, pull, noise[position])):
+            names.append(design.terms[position].name)
+    return loose_tie_notes(names)
 
 
 def _steps(term: Term, metric: np.ndarray) -> Iterator[tuple[Part, np.ndarray]]:
