@@ -36,6 +36,7 @@ def build(name: str, folder: Path = FOLDER) -> Path:
     namespace: dict[str, Any] = {"__name__": name}
     blocks, figures = [], 0
     (folder / "figures").mkdir(exist_ok=True)
+    plt.close("all")
     for marker, cell in zip(pieces[::2], pieces[1::2], strict=True):
         if "[markdown]" in marker:
             blocks.append(re.sub(r"^# ?", "", cell.strip(), flags=re.M))
