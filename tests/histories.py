@@ -11,6 +11,17 @@ BASES = ["step", "bspline", "exact"]
 END = 10.0
 
 
+def small(**changed):
+    """Three histories on [0, 4). Keywords replace whole columns."""
+    columns = {
+        "id": ["ann", "ann", "bob", "bob", "cy", "cy"],
+        "start": [0, 1, 0, 3, 0, 2.5],
+        "stop": [1, 4, 3, 4, 2.5, 4],
+        "state": list("abbaac"),
+    }
+    return pd.DataFrame(columns | changed)
+
+
 def careers(people=60, seed=0, *, gaps=False):
     """Five spells each on [0, 10), in three states. With `gaps`, a fifth of them are unobserved."""
     rng = np.random.default_rng(seed)
