@@ -70,7 +70,7 @@ def size(population: Population, rng: np.random.Generator) -> dict[str, float]:
         tests, anova = fit.supplementary.tidy(), fit.supplementary.anova
     return {
         "size": (tests["pvalue"] <= 0.05).mean(),
-        "size of F": (anova["pvalue"] <= 0.05).mean(),
+        "anova size": (anova["pvalue"] <= 0.05).mean(),
         "warned": bool(caught),
     }
 

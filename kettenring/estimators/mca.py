@@ -192,7 +192,7 @@ class EigenMultiple(Multiple):
             params.append(Bread(self._rescale(dim, self._moved(dim, own), own), dim * width))
 
         def bias(meat: np.ndarray) -> np.ndarray:
-            """The second-order term of the perturbation series, E[(a psi)' resolvent psi]."""
+            """The second-order term of the roots, led by E[(a psi)' resolvent psi], rescaled."""
             result, slopes = np.full(ndim, np.nan), self.plan.log_slopes(self.roots)
             for dim in np.flatnonzero(valid):
                 bread, root = params[dim], roots[dim, params[dim].columns]
@@ -200,8 +200,8 @@ class EigenMultiple(Multiple):
                 turns = np.einsum("ij,ij->i", bread.matrix, own[:size])
                 turns -= self.shares * (bread.matrix @ own[size])
                 result[dim] = self.weights @ turns / self.values[dim] ** self.plan.power
-                # Less the change of the axis's length, and the variance of the mean of x.
-                stretch = self.plan.power * slopes[dim] * root - np.eye(1, width, size + 1)[0] / 2
+                # Less the root's covariance with y's scale and norm, and the variance of mean x.
+                stretch = self.plan.power * slopes[dim] * root + np.eye(1, width, size + 1)[0] / 2
                 result[dim] -= root @ own @ stretch + own[size, size]
             return result * self.values * slopes
 

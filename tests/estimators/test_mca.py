@@ -127,9 +127,4 @@ def test_bias_of_the_inertias_is_half_their_curvature(options):
         ends = [make(cells.assign(count=cells["count"] + s * move)) for s in (1, -1)]
         second = sum(end._estimator.values for end in ends) - 2 * fit._estimator.values
         curvature += share * second / step**2
-    # The correction leaves out one small term: how an inertia varies with the norm of its axis.
-    estimator, chunk = fit._estimator, fit._sample.unmerged("The test")
-    norms = estimator.whitening.project(chunk, estimator.directions * estimator.standard)
-    moves = estimator.principal_scores(chunk) ** 2 - estimator.values[:, None] * norms
-    expected = curvature / 2 + np.average(moves * norms, 1, chunk.masses)
-    np.testing.assert_allclose(fit._errors.bias, expected / cases, rtol=1e-4)
+    np.testing.assert_allclose(fit._errors.bias, curvature / (2 * cases), rtol=1e-4)

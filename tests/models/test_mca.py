@@ -44,7 +44,7 @@ def test_mca_is_the_ca_of_the_indicator_or_burt_table(form):
 @pytest.mark.parametrize("design", [{}, {"weights": "w"}, {"strata": "stratum", "cluster": "psu"}])
 def test_mca_is_maxvar_under_every_design(design):
     fit, maxvar = mca(FORMULA, DATA, scaling="gifi", **design), gcca(FORMULA, DATA, **design)
-    columns = ["estimate", "std_error"]
+    columns = ["estimate", "std_error"] + ["conf_low", "conf_high"] * (not design)
     assert_close(4 * fit.dimensions[columns], maxvar.dimensions[columns])
     np.testing.assert_allclose(4 * fit._errors.bias, maxvar._errors.bias, rtol=0.05)
     assert_close(aligned(fit.scores, maxvar.scores), maxvar.scores)
