@@ -273,17 +273,17 @@ class Correspondence(TwoWay):
 
     def _rough_bias(self) -> np.ndarray:
         """Return the bias of the singular values if all the others were 0."""
-        cells, deviations, axes = sparse.coo_array(self.observed), self.deviations, self.axes
-        row, column, sampling = cells.row, cells.col, self.sample.sampling
-        gain = 1.0 if deviations.gain is None else deviations.gain[row, column]
-        bias = []
-        for sigma, psi, phi in zip(axes.singular, axes.rows.T, axes.columns.T, strict=True):
-            pull = 0.0 if self.analysis.model.logs else sigma
-            f = gain * phi[column] - pull * psi[row]
-            g = gain * psi[row] - pull * phi[column] * self.analysis.model.symmetric
-            squares = f**2 / deviations.rows[row] + g**2 / deviations.column_metric[column]
-            bias.append(cells.data @ squares / (2 * sigma))
-        return np.array(bias) / (sampling.nobs * sampling.effective_share)
+        deviations, axes, model = self.deviations, self.axes, self.analysis.model
+        table, sampling = self.observed, self.sample.sampling
+        gained = table if deviations.gain is None else table * deviations.gain**2
+        r, c = np.vsplit(self.margins[:, None], [self.shape[0]])
+        psi, phi, pull = axes.rows, axes.columns, axes.singular * (not model.logs)
+        # A case moves the equations by gain phi_j - pull psi_i, and likewise. Sum their squares.
+        rows = gained @ phi**2 + pull * psi * (pull * psi * r - 2 * (table @ phi))
+        pull = pull * model.symmetric
+        columns = gained.T @ psi**2 + pull * phi * (pull * phi * c - 2 * (table.T @ psi))
+        squares = (1 / deviations.metric) @ np.vstack([rows, columns])
+        return squares / (2 * axes.singular * sampling.nobs * sampling.effective_share)
 
     def _target(self, table: Any, whitening: Whitening | None) -> Any:
         """Return the table to analyse: the observed one, or a part of it with the same margins."""

@@ -186,3 +186,12 @@ def test_derived_estimates_have_the_errors_of_central_differences(component):
 
     errors = ca(TABLE, model="gaussian").tidy(component)["std_error"]
     np.testing.assert_allclose(errors, multinomial_errors(found, TABLE), rtol=1e-6)
+
+
+@pytest.mark.parametrize("model", ["standard", "log", "nonsymmetric", "nonsymmetric_log"])
+def test_a_large_table_gets_nearly_the_same_bias_if_one_axis_stands_out(model, monkeypatch):
+    means = 200 * np.exp(np.outer(np.linspace(-1, 1, 60), np.linspace(-1, 1, 40)))
+    table = np.random.default_rng(0).poisson(means)
+    whole = ca(table, model=model, ndim=1)._errors.bias
+    monkeypatch.setattr(correspondence, "MOST_SCORES", 0)
+    np.testing.assert_allclose(ca(table, model=model, ndim=1)._errors.bias, whole, rtol=0.05)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import AxLine
 
 from kettenring.report.plots import rows
 from kettenring.report.plots.maps import category_map
@@ -23,8 +24,8 @@ def oblique_map(projections: pd.DataFrame, cosine: float, *, ax: Axes | None = N
     points = pd.DataFrame({"x": x, "y": (along - cosine * x) / sine}, projections.index)
     ax = category_map(points, axis_labels=[f"Along {first.lower()}", "Across it"], ax=ax)
     styles = rows.term_styles(rows.terms_and_levels(points.index)[0])
-    step = 1e-3 * np.abs(x).max()  # a second point of a line must not widen the map
     for name, end in zip(projections.columns, [(1.0, 0.0), (cosine, sine)], strict=True):
         colour = styles[name][0] if name in styles else "grey"
-        ax.axline((0, 0), (step * end[0], step * end[1]), color=colour, linewidth=0.9)
+        # ax.axline would rescale the map after its labels are placed.
+        ax.add_artist(AxLine((0, 0), end, None, color=colour, linewidth=0.9))
     return ax
