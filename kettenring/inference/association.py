@@ -40,6 +40,13 @@ def tau_error(sample: Sample, table: Any) -> float:
     return float(np.sqrt(max(meats(sample, [RowScores(influence, 1)])[0].item(), 0.0)))
 
 
+def tau_bias(sample: Sample, table: Any) -> float:
+    """Return what the noise of the row profiles adds to tau: (I - 1) / n under independence."""
+    r, c, sampling = table.sum(axis=1), table.sum(axis=0), sample.sampling
+    noise = (1 - (table * table).sum(axis=1) / r**2).sum() / (1 - c @ c)
+    return float(noise - 1 + tau(table)) / (sampling.nobs * sampling.effective_share)
+
+
 def tau_test(sample: Sample, table: Any, null: str, *, classical: bool) -> HypothesisTest:
     """Refer Light and Margolin's C = (n - 1)(J - 1) tau to its distribution under independence.
 

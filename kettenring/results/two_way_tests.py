@@ -16,7 +16,7 @@ from kettenring.estimators.correspondence import Correspondence
 from kettenring.estimators.two_way import tabulate
 from kettenring.inference import association
 from kettenring.inference.hypothesis import HypothesisTest, monte_carlo_pvalue, upper_tail
-from kettenring.inference.intervals import check_alpha
+from kettenring.inference.intervals import check_alpha, value_interval
 from kettenring.inference.permutation import shuffled
 from kettenring.inference.resampling import Draws
 from kettenring.report.summary import Table
@@ -215,12 +215,12 @@ class TwoWayTests(TwoWayGeometry, IndependenceTests):
         return super()._components() | {"tau": self._tau_table}
 
     def _tau_table(self, alpha: float) -> pd.DataFrame:
-        error = association.tau_error(self._sample, self._estimator.observed)
-        index = self._term_index[1:]
-        table = frames.wald_table(
-            np.array([self.tau]), np.array([error]), self._critical(alpha), index
-        )
-        return table.clip(0.0, 1.0)
+        observed, critical = self._estimator.observed, self._critical(alpha)
+        parts = (association.tau_error, association.tau_bias)
+        tau, error, bias = np.array([[self.tau], *([f(self._sample, observed)] for f in parts)])
+        low, high = value_interval(tau, error, bias, critical, log_scale=False, bounds=(0.0, 1.0))
+        table = frames.wald_table(tau, error, critical, self._term_index[1:])
+        return table.assign(conf_low=low, conf_high=high)
 
     def _test_tables(self) -> list[Table]:
         test = self.test_independence()
@@ -229,7 +229,7 @@ class TwoWayTests(TwoWayGeometry, IndependenceTests):
         if not self._analysis.model.symmetric and self._analysis.is_marginal:
             test = self.test_tau()
             frame = self._tau_table(0.05).assign(**_row(test))
-            title = "Goodman and Kruskal's tau, with its 95% interval"
+            title = "Goodman and Kruskal's tau, with its bias-corrected 95% interval"
             tables.append(Table("tau", title, frame, footnote=_footnote(test)))
         return tables
 

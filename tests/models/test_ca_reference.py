@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from kettenring import ca, datasets, mca
+from kettenring.inference import association
 from kettenring.solvers.deviations import MODELS
 from tests.support import aligned, reference, survey
 
@@ -211,6 +212,15 @@ def test_tau_is_the_share_of_wrong_guesses_saved():
     test = fit.test_tau("catanova")
     same([test.statistic, test.df], [192 * 3 * fit.tau, 12])
     same(test.pvalue, stats.chi2.sf(test.statistic, 12))
+
+
+@pytest.mark.parametrize("link", [0.0, 0.5])
+def test_the_interval_of_tau_allows_for_the_noise_of_many_rows(link):
+    means = 3 * np.exp(link * np.outer(np.linspace(-1, 1, 300), np.linspace(-1, 1, 30)))
+    found = ca(np.random.default_rng(0).poisson(means)).tidy("tau").iloc[0]
+    truth = association.tau(means / means.sum())
+    assert found["estimate"] - truth > 10 * found["std_error"]
+    assert found["conf_low"] - 1e-15 <= truth <= found["conf_low"] + 4 * found["std_error"]
 
 
 def test_the_corrected_test_of_tau_agrees_with_permutations_where_the_classical_one_does_not():
