@@ -14,7 +14,7 @@ from kettenring.errors import KettenringError, listing
 from kettenring.io.dates import parse_dates
 
 _DAY = pd.Timedelta(days=1)
-_EPOCH = pd.Timestamp("1970-01-01")
+_EPOCH = np.datetime64("1970-01-01")
 _TEXT = ("string", "mixed", "mixed-integer")  # a spreadsheet mixes typed cells with text
 _EARLIEST, _LATEST = 1800_01_01, 2199_12_31  # of numbers taken for dates, beside the year 9999
 _DATE_FORMS = (("D", "%Y-%m-%d"), ("min", "%Y-%m-%d %H:%M"), ("s", "%Y-%m-%d %H:%M:%S"))
@@ -48,8 +48,9 @@ class Clock:
                 summer = np.ones(len(column), dtype=bool)
                 column = column.dt.tz_localize(self.zone, summer, "shift_forward")
             column = column.dt.tz_convert(None) if column.dt.tz is not None else column
-            column = column - _EPOCH.as_unit("s")
-        return as_floats(column / _DAY)
+        # pandas 2 divides in nanoseconds, which overflow outside the years 1677 to 2262.
+        ticks = column.to_numpy()
+        return (ticks - _EPOCH if self.kind == "dates" else ticks) / np.timedelta64(1, "D")
 
     def show(self, times: Any) -> pd.Index:
         """Return numbers as the times that they stand for."""
