@@ -21,7 +21,7 @@ def test_a_period_for_each_wave_is_the_mca_of_the_waves():
     long = datasets.occupations()
     wide = long.pivot(index="id", columns="year", values="occupation").add_prefix("y")
     fit, peer = qha("occupation ~ year | id", long), mca(wide)
-    columns = ["estimate", "std_error", "share"]
+    columns = ["estimate", "std_error", "conf_low", "conf_high", "share"]
     assert_allclose(fit.dimensions[columns], peer.dimensions[columns], rtol=1e-8)
     assert_allclose(aligned(fit.params, peer.params), peer.params, atol=1e-9)
     for name in ("bse", "contributions", "cos2", "discrimination"):
