@@ -18,6 +18,7 @@ plugins:
             docstring_options: { warn_unknown_params: false }
             filters: ["!^_"]
             heading_level: 3
+            inherited_members: true
             show_bases: false
             show_root_heading: true
             show_root_full_path: false
@@ -46,3 +47,4 @@ nav:
       - calibration.md
       - performance.md
       - interface.md
+      - members.md
