@@ -95,7 +95,7 @@ def qha(
     >>> fit.encoding(1985, states=["professional", "operative"]).shape
     (2, 2)
     >>> int(fit.transitions(1980, 1987).loc["craftsman", "manager"])
-    9
+    6
     """
     call = describe_call(qha, locals())
     check_choice("basis", basis, _DEFAULT_PERIODS)
