@@ -12,3 +12,8 @@ def close_figures():
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Keep bytes out of test names: archives hold the time, and all workers need the same names."""
+    return argname if isinstance(val, bytes) else None
