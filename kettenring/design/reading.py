@@ -19,6 +19,7 @@ from kettenring.design.values import (
     complete_rows,
     cross,
     evaluate,
+    is_by_row,
     is_numeric,
     learn,
 )
@@ -88,6 +89,15 @@ class Request:
         cases = cases if weight is None else cases * (weight > 0)
         return {variable.name: learn(variable, frame, cases) for variable in self.expressions}
 
+    def whole_column_expressions(self, frame: pd.DataFrame) -> list[str]:
+        """Return the expressions whose value in a row depends on the other rows of this frame."""
+        rows = self._complete(frame) if self.expressions else None
+        return [
+            variable.name
+            for variable in self.expressions
+            if not is_by_row(variable, frame, rows, self.states.get(variable.name, {}))
+        ]
+
     def read(self, frame: pd.DataFrame) -> Reading:
         count = self._amounts(frame, self.freq, "counts")
         weight = self._amounts(frame, self.weights, "weights")
@@ -103,8 +113,9 @@ class Request:
                 evaluated = [self._evaluate(v, frame, rows, categorical) for v in part]
                 for variable, value in zip(part, evaluated, strict=True):
                     absent = value.absent
-                    if variable.code:
-                        absent = ~complete_rows(frame, list(variable.columns.values()))
+                    if variable.code:  # it was run on `rows` only, and may itself give missing
+                        inputs = complete_rows(frame, list(variable.columns.values()))
+                        absent = ~inputs | (absent & rows)
                     if absent.any():
                         if drops:
                             self._check_allowed(variable, absent, frame)

@@ -66,7 +66,10 @@ class Sample:
         request = self.design.request.for_new_rows()
         columns = list(frame.columns)
         renamed = {find_column(name, columns, "the new data"): name for name in request.columns}
-        chunk, notes = self.design.encode(request.read(frame.rename(columns=renamed)), unseen)
+        rows = frame.rename(columns=renamed)
+        if self.frame is not None and frame is not self.frame and request.expressions:
+            _check_replayable(request, self.frame, rows)
+        chunk, notes = self.design.encode(request.read(rows), unseen)
         warn(notes)
         return chunk, frame
 
@@ -207,8 +210,24 @@ def _check_variation(census: Census, design: Design) -> None:
             )
 
 
+def _check_replayable(request: Request, fitted: pd.DataFrame, new: pd.DataFrame) -> None:
+    names = request.whole_column_expressions(fitted)
+    if names and not new[request.columns].equals(fitted[request.columns]):
+        raise _needs_whole_column(names, "be replayed on new rows")
+
+
+def _needs_whole_column(names: list[str], use: str) -> KettenringError:
+    return KettenringError(
+        f"{listing(names)} depends on the whole column, so it cannot {use}. Compute it as a column "
+        "beforehand. In memory, center(), scale() and bins() remember what they learn."
+    )
+
+
 def _count(request: Request, frame: pd.DataFrame) -> Census:
-    return take_census(request, request.read(frame))
+    reading = request.read(frame)
+    if names := request.whole_column_expressions(frame):
+        raise _needs_whole_column(names, "stream")
+    return take_census(request, reading)
 
 
 def _code(design: Design, units: pd.MultiIndex | None, reading: Reading) -> Chunk:

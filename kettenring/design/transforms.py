@@ -42,8 +42,10 @@ def bins(x: pd.Series, breaks: int | Sequence[float] = 5, _state: Any = None) ->
         if breaks < 2:
             raise KettenringError("it needs 2 bins or more")
         if "edges" not in _state:
-            inner = np.unique(np.quantile(values, np.arange(1, breaks) / breaks))
-            _state["edges"] = [-np.inf, *inner[inner < values.max()], np.inf]
+            inner, top = np.quantile(values, np.arange(1, breaks) / breaks), values.max()
+            # A heap at the maximum gets a bin of its own.
+            inner[inner >= top] = values.max(where=values < top, initial=-np.inf)
+            _state["edges"] = np.unique([-np.inf, *inner, np.inf]).tolist()
         edges = np.array(_state["edges"])
     else:
         edges = np.asarray(breaks, dtype=float)

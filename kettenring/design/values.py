@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -11,11 +12,12 @@ import pandas as pd
 
 from kettenring.design.formula import Variable
 from kettenring.design.levels import MISSING, Order, label
-from kettenring.design.transforms import run
+from kettenring.design.transforms import FUNCTIONS, run
 from kettenring.errors import KettenringError
 
 MAX_CATEGORIES = 12_000
 _MAX_REPEATED_ROWS = 5_000_000
+_PLAIN_CALL = re.compile(r"\w+\(_column\d+_(, [^_]*)?\)")
 _NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal")
 
 
@@ -53,6 +55,8 @@ def too_many_levels(name: str, levels: int, limit: int) -> KettenringError:
 
 def as_factor(column: pd.Series, name: str, limit: int, *, is_text: bool = False) -> Factor:
     """Code any column by its distinct values. `is_text` disowns a categorical's order."""
+    if getattr(getattr(column.dtype, "pyarrow_dtype", None), "ordered", False):
+        column = column.array.__arrow_array__().to_pandas()  # an ordered Arrow dictionary
     if isinstance(column.dtype, pd.CategoricalDtype):
         if len(column.dtype.categories) > limit:
             column = column.cat.remove_unused_categories()
@@ -174,6 +178,31 @@ def learn(variable: Variable, frame: pd.DataFrame, count: np.ndarray) -> dict[st
         state = {}
         _run(variable, frame, np.repeat(rows, repeats), state)
     return state
+
+
+def is_by_row(
+    variable: Variable, frame: pd.DataFrame, rows: np.ndarray | None, state: dict[str, Any]
+) -> bool:
+    """Whether some rows get the same values alone as together, unlike in ``I(x - x.mean())``."""
+    if variable.function in FUNCTIONS and _PLAIN_CALL.fullmatch(variable.code or ""):
+        return True
+    present = complete_rows(frame, list(variable.columns.values()))
+    found = np.flatnonzero(present if rows is None else present & rows)
+    found = found[:: max(len(found) // 200, 1)]
+    together = np.asarray(_run(variable, frame, found, dict(state)))
+    singles = np.arange(len(found))[:: max(len(found) // 10, 1), None]
+    for some in (*singles, np.arange(len(found) // 2)):
+        try:
+            alone = np.asarray(_run(variable, frame, found[some], dict(state)))
+        except KettenringError:
+            return False
+        if together.dtype.kind == alone.dtype.kind == "f" and len(some):
+            is_same = np.allclose(alone, together[some], rtol=1e-9, atol=1e-12, equal_nan=True)
+        else:
+            is_same = list(map(label, alone)) == list(map(label, together[some]))
+        if not is_same:
+            return False
+    return True
 
 
 def complete_rows(frame: pd.DataFrame, columns: list[Hashable]) -> np.ndarray:
