@@ -88,6 +88,7 @@ class DelimitedFile:
         """Yield the named columns, block by block; those in `as_text` never as numbers."""
         positions = {name: j for j, name in enumerate(self.layout.names)}
         blank_rows, ragged_rows, examples = 0, 0, list[int]()
+        swallowing: list[int] = []
         for block in read_blocks(self.file, self.encoding, self.sep, BLOCK_CHARACTERS):
             numbers = block.first + np.arange(len(block))
             keep = (numbers > self.layout.header_row) & ~np.isin(numbers, list(self.skip))
@@ -98,6 +99,7 @@ class DelimitedFile:
                 self._drop_footer(block, keep)
             ragged = self._check_widths(block, keep)
             ragged_rows += len(ragged)
+            swallowing += numbers[keep & block.swallowing()].tolist()
             examples += numbers[ragged[: 5 - len(examples)]].tolist()
             if len(rows := np.flatnonzero(keep)):
                 yield {
@@ -106,6 +108,14 @@ class DelimitedFile:
                 }
         if blank_rows:
             self._note(f"Skipped {blank_rows:,} blank row{'s' * (blank_rows > 1)}.")
+        if swallowing:
+            self._note(
+                Caution(
+                    f"A quoted cell in row {listing(swallowing)} runs over lines that look like "
+                    "rows of the table. If its quote is a stray one, those rows were lost: remove "
+                    "it, and read the file again."
+                )
+            )
         if ragged_rows:
             done = "Skipped" if self.options.ragged == "skip" else "Filled with missing values"
             self._note(

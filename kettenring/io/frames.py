@@ -52,6 +52,8 @@ def _from_polars(column: Any) -> Any:
         levels = polars.Enum(text.drop_nulls().unique())
         coded = _from_polars(text.cast(levels))
         return coded.categories.array.take(coded.codes, allow_fill=True)
+    if str(column.dtype).endswith("Int128"):  # which numpy lacks
+        return pd.Series(column.to_list(), dtype=object)
     if column.null_count() and (column.dtype == polars.Boolean or column.dtype.is_integer()):
         masked = pd.array(column.fill_null(strategy="zero").to_numpy())
         masked[column.is_null().to_numpy()] = pd.NA

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import codecs
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any
@@ -95,6 +95,11 @@ class Options:
         self.skip_rows = _several(self.skip_rows)
         for row in self.skip_rows:
             _check_row("skip_rows", row, least=1)
+        if isinstance(self.na_values, Mapping):
+            raise KettenringError(
+                "na_values takes a list, which holds for all columns. For one column, read the "
+                'table and then use .replace({"x": {-99: None}}).'
+            )
         if self.na_values is not None:
             self.na_values = tuple(str(value).strip() for value in _several(self.na_values))
 

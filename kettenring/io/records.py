@@ -78,8 +78,10 @@ class Block:
         if sep == " ":  # a run of spaces is one separator, and none at the start of a row
             stops &= ~((codes == _SPACE) & np.concatenate([[True], stops[:-1]]))
         positions = np.flatnonzero(stops)
+        self._quoted = positions[:0]
         if b'"' in data:
-            positions = positions[_outside_quotes(data, sep, positions)]
+            outside = _outside_quotes(data, sep, positions)
+            positions, self._quoted = positions[outside], positions[~outside]
         #: Cell `k` of the block lies between `bounds[k]` and `bounds[k + 1]`.
         self.bounds = np.concatenate([[-1], positions], dtype=np.int32)
         row_bounds = np.concatenate([[0], np.flatnonzero(codes[positions] == _NEWLINE) + 1])
@@ -106,6 +108,13 @@ class Block:
         rows = rows[~blank[rows]]
         blank[rows] = [not any(self.cells(row)) for row in rows]
         return blank
+
+    def swallowing(self) -> np.ndarray:
+        """Mark the rows whose quotes hold what could be whole rows, as after a stray quote."""
+        rows = np.searchsorted(self.ends, self._quoted)
+        is_newline = np.frombuffer(self.data, np.uint8)[self._quoted] == _NEWLINE
+        lines, stops = (np.bincount(rows, w, len(self))[: len(self)] for w in (is_newline, None))
+        return (lines > 0) & (self.widths > 1) & (stops == lines * self.widths)
 
     def column(self, rows: np.ndarray, position: int) -> RawCells:
         """Return the cells at one position of the given rows, empty where a row is too short."""

@@ -342,3 +342,13 @@ def test_cells_are_cut_as_the_standard_library_cuts_them(seed):
     assert block.widths.tolist() == [len(row) for row in expected]
     codes, texts = block.column(np.arange(len(block)), 1).factorize()
     assert [texts[code] for code in codes] == [[*row, ""][1] for row in expected]
+
+
+def test_a_stray_quote_that_swallows_rows_gets_a_warning(write):
+    rows = 'a,b,note\nx,y,ok\nx,z,"great\nw,y,fine\nx,y,said "no"\nw,z,"two\nlines, or so"\n'
+    assert "A quoted cell in row 3 runs over" in cautions(read_table(write(rows)))
+
+
+def test_missing_codes_by_column_are_refused(write):
+    with pytest.raises(KettenringError, match="holds for all columns"):
+        read_table(write(CLEAN), na_values={"code": [7]})
