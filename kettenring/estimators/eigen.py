@@ -61,8 +61,16 @@ class EigenCanonical(Canonical):
 
     def without_terms(self) -> np.ndarray:
         """Return the Rayleigh quotient of each eigenvector with the term's part cut out."""
+        if self.sense < 0:
+            return np.array([self._without(term) for term in range(self.blocks.count)])
         shares = self.loadings**2
         return self.values - (self.values - 1) * shares / np.maximum(1 - shares, 1e-12)
+
+    def _without(self, term: int) -> np.ndarray:
+        """Solve anew, for what is left of a near dependence says little of the next one."""
+        kept = self.blocks.owner != term
+        values = np.linalg.eigvalsh(self.whitening.whitened[np.ix_(kept, kept)])
+        return np.append(values, self.values * np.nan)[: len(self.values)]
 
     def refit(self, chunk: Chunk) -> Replicate | None:
         whitening = whiten_replicate(self.sample, chunk)

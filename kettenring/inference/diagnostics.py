@@ -70,14 +70,14 @@ def thin_data(sample: Sample) -> list[str]:
     """Warn of categories with few cases, and of a design with few clusters."""
     sampling, notes = sample.sampling, []
     thin = sorted(
-        (cases, f"{part.name} {label}")
+        (cases * sampling.effective_share, f"{part.name} {label}")
         for term in sample.design.terms
         for part in term.parts
         for label, cases in zip(part.labels, part.cases, strict=False)
         if cases * sampling.effective_share < THIN
     )
     if thin:
-        found = listing(f"{name} ({cases:g})" for cases, name in thin)
+        found = listing(f"{name} ({round(cases, 1):g})" for cases, name in thin)
         kind = "effective cases" if sampling.effective_share < 0.999 else "cases"
         notes.append(
             f"Thin categories, with under {THIN:g} {kind}: {found}. Their errors are unreliable, "

@@ -124,6 +124,20 @@ def format_cell(value: Any, form: Format, numeric: bool) -> str:
     return printable(text)
 
 
+def show_small_estimates(names: Sequence[str], row: Sequence[Any], cells: list[str]) -> None:
+    """Rewrite in scientific form an estimate that, with its error, is too small for its column.
+
+    So it is with the coefficient of a number in large units, such as income, among scores.
+    """
+    for name, cell in zip(names, cells, strict=True):
+        if cell.startswith("<") and _ERROR.fullmatch(name):
+            own = ["estimate", "conf_low", "conf_high"]
+            own = own if name == "std_error" else [name.replace("se", "dim")]
+            if own[0] in names and abs(row[names.index(own[0])]) < 100 * float(cell[1:]):
+                for position in (names.index(each) for each in [name, *own] if each in names):
+                    cells[position] = format_cell(row[position], ".2e", True)
+
+
 def _sizes(column: pd.Series) -> np.ndarray:
     """Return the absolute values of a column's finite numbers."""
     if not is_numeric(column):

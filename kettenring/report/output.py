@@ -20,6 +20,8 @@ PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 def check_output(path: str | os.PathLike[str], suffixes: Collection[str]) -> Path:
     """Refuse a path with none of the suffixes, or that cannot be written. Return it as a Path."""
+    if not isinstance(path, str | os.PathLike):
+        raise KettenringError(f"Give the path of a file to write, not {path!r}.")
     target = Path(path).expanduser()
     if target.suffix.lower() not in suffixes:
         raise KettenringError(

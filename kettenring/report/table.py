@@ -93,10 +93,12 @@ def format_table(table: Table, *, shorten: bool = False) -> Grid:
         for position in group[:quota]:
             opens = grouped and position == group[0]
             stub = labels[position] if opens or not grouped else ("", *labels[position][1:])
-            cells = (
-                columns.format_cell(data[position], form, column.numeric)
-                for data, form, column in zip(values, forms, body, strict=True)
-            )
+            row = [data[position] for data in values]
+            cells = [
+                columns.format_cell(value, form, column.numeric)
+                for value, form, column in zip(row, forms, body, strict=True)
+            ]
+            columns.show_small_estimates([column.name for column in body], row, cells)
             rows.append(Row((*stub, *cells), opens))
         if quota < len(group):
             gap = [""] * (len(stubs) + len(body))

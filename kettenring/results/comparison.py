@@ -40,7 +40,7 @@ def compare(*fits: Result, names: Sequence[str] | None = None) -> Summary:
     """
     if len(fits) < 2 or not all(isinstance(fit, Result) for fit in fits):
         raise KettenringError("compare takes two or more fits, as in compare(first, second).")
-    names = _default_names(fits) if names is None else [str(name) for name in names]
+    names = _default_names(fits) if names is None else [str(name) for name in np.ravel(names)]
     if not len(fits) == len(names) == len(set(names)):
         raise KettenringError(f"names= needs {len(fits)} different names, not {list(names)}.")
     index = pd.MultiIndex.from_tuples(
@@ -56,18 +56,20 @@ def compare(*fits: Result, names: Sequence[str] | None = None) -> Summary:
     tables, notes = [Table("dimensions", "Dimensions", values, footnote=footnote)], []
     for position, dim in enumerate(frames.dim_index(max(fit._ndim for fit in fits))):
         columns: dict[str, pd.Series] = {}
-        turned = []
+        turned, first = [], None
         for name, fit in named.items():
             if dim in fit.params:
                 estimates = fit.params[dim].reindex(index)
-                if (estimates * next(iter(columns.values()), estimates)).sum() < 0:
+                # Weighted thus, a term's say does not depend on its units or its levels.
+                weighted = fit.params[dim] * np.sqrt(fit._estimator.mass)
+                first = weighted if first is None else first
+                if (weighted.reindex(index) * first.reindex(index)).sum() < 0:
                     estimates = 0.0 - estimates
                     turned.append(name)
                 columns |= {name: estimates, f"{name} SE": fit.bse[dim].reindex(index)}
         table = pd.DataFrame(columns)
         title = f"Dimension {position + 1}, with standard errors"
-        is_plain = 0.1 < np.nanmedian(np.abs(table.iloc[:, ::2])) < 1000
-        tables.append(Table(dim, title, table, dict.fromkeys(table, ".3f") if is_plain else {}))
+        tables.append(Table(dim, title, table, dict.fromkeys(table, _three_decimals)))
         if turned:
             notes.append(f"Dimension {position + 1} is reversed for {in_words(turned)}, to agree.")
     sources: dict[str, list[str]] = {}
@@ -77,6 +79,11 @@ def compare(*fits: Result, names: Sequence[str] | None = None) -> Summary:
     notes += [type(note)(f"{in_words(whose)}: {note}") for note, whose in sources.items()]
     facts = [(name, f"{fit._call}; {amount(fit.nobs)} cases") for name, fit in named.items()]
     return Summary("Comparison of fits", facts, tables, notes)
+
+
+def _three_decimals(value: float) -> str:
+    """Never print as 0 what is more than rounding error."""
+    return f"{value:.1e}" if 1e-13 < abs(value) < 5e-4 else f"{value:,.3f}"
 
 
 def _default_names(fits: Sequence[Result]) -> list[str]:

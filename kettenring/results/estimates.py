@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -137,9 +138,8 @@ class Estimates(Frozen):
             Each maps (term, level, dim) to a coefficient, as in
             ``{("age", "20-25", 1): 1, ("age", "25-30", 1): -1}``.
         """
-        rows = [contrasts] if isinstance(contrasts, Mapping) else list(contrasts)
-        keys = [key for row in rows if isinstance(row, Mapping) for key in row]
-        if not keys or not all(isinstance(key, tuple) and len(key) == 3 for key in keys):
+        rows = list(contrasts) if isinstance(contrasts, Sequence) else [contrasts]
+        if not rows or not all(map(_is_contrast, rows)):
             raise KettenringError(
                 "Give each contrast as a dict from (term, level, dim) to a number."
             )
@@ -152,14 +152,14 @@ class Estimates(Frozen):
 
         The Wald test covers all fitted dimensions, or `dims`.
         """
-        levels = list(dict.fromkeys([levels] if isinstance(levels, str) else levels))
+        levels = list(dict.fromkeys([levels] if np.isscalar(levels) else levels))
         found = [self._position(term, level) for level in levels]
         if not 1 < len(found) < np.count_nonzero(self._index.get_level_values(0) == term):
             raise KettenringError(
                 f"Name two or more levels of {term!r}, but not all. To ask whether the whole term "
                 "matters, use test_partial_independence()."
             )
-        dims = range(1, self._ndim + 1) if dims is None else dims
+        dims = range(1, self._ndim + 1) if dims is None else np.ravel(dims).tolist()
         rows: list[Contrast] = [
             {(term, levels[0], dim): 1.0, (term, level, dim): -1.0}
             for dim in dims
@@ -287,3 +287,12 @@ class Estimates(Frozen):
                 matrix[row, breads[axis].columns] += coefficient * breads[axis].matrix[position]
         covariance = Bread(matrix).covariance(delta.meat)
         return wald(estimates, covariance, self._sample.sampling.df, null)
+
+
+def _is_contrast(row: object) -> bool:
+    return (
+        isinstance(row, Mapping)
+        and len(row) > 0
+        and all(isinstance(key, tuple) and len(key) == 3 for key in row)
+        and all(isinstance(coefficient, Real) for coefficient in row.values())
+    )

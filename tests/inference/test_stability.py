@@ -95,3 +95,10 @@ def test_a_category_that_the_analysis_cannot_spare_has_no_approximation():
     changes = gcca("~ a + d + g", data).leave_out("category")
     unknown = changes.index[changes["dim1"].isna()]
     assert list(unknown) == [("d", "p"), ("g", "no"), ("g", "yes")]
+
+
+def test_minvar_without_a_variable_is_solved_anew():
+    data = survey()
+    fit = gcca("~ a + b + c", data, "minvar")
+    change = values(gcca("~ a + c", data, "minvar")) - values(fit)
+    np.testing.assert_allclose(fit.leave_out("variable").loc["b"], change)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from statsmodels.multivariate.cancorr import CanCorr
 
-from kettenring import datasets, gcca
+from kettenring import KettenringError, datasets, gcca
 from tests.support import CRITERIA, ROOT, SUICIDE, aligned, reference, survey
 
 CELLS = datasets.suicide(counts=True)
@@ -133,3 +133,17 @@ def test_sets_with_free_signs_are_oriented_to_agree(criterion):
         for dim in (1, 2):
             component = np.linalg.eigh(fit.correlations(dim))[1][:, -1]
             assert (component * component[0] > 0).all()
+
+
+def test_arguments_of_the_wrong_kind_get_the_packages_error():
+    fit = gcca(SUICIDE, datasets.suicide(counts=True))
+    assert fit.test_merge("age", ["20-25", "25-30"], dims=1).df == 1
+    for use in (
+        lambda: fit.wald_test(3),
+        lambda: fit.wald_test({("gender", "men", 1): "one"}),
+        lambda: fit.test_merge("age", 3),
+        lambda: fit.bootstrap(2).plot("scree"),
+        lambda: fit.report(None),
+    ):
+        with pytest.raises(KettenringError):
+            use()

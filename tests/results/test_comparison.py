@@ -38,3 +38,13 @@ def test_what_cannot_be_compared_is_refused():
         compare(fit, fit, names=["same", "same"])
     with pytest.raises(KettenringError, match="in common"):
         compare(fit, gcca("~ c + d", DATA))
+
+
+def test_the_units_of_a_number_decide_neither_signs_nor_digits():
+    fits = [gcca("~ a + d + x", DATA.assign(x=DATA["x"] * k), ndim=1) for k in (1e-3, -1e-3, 1e4)]
+    summary = compare(*fits)
+    table = summary.tables["dim1"].loc["a"]
+    np.testing.assert_allclose(table["MAXVAR (1)"], table["MAXVAR (2)"])
+    small = fits[2].params.loc["x"].iloc[0, 0]
+    assert f"{small:.1e}" in summary.as_text()
+    assert f"{small:.2e}" in fits[2].summary().as_text()

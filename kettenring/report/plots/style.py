@@ -49,6 +49,8 @@ def new_axes(ax: Axes | None = None, *, height: float | None = None) -> Axes:
         from matplotlib import pyplot
 
         ax = _own_axes(pyplot.figure(figsize=_SIZE, layout="constrained"))
+    elif not hasattr(ax, "figure"):
+        raise KettenringError(f"ax must be a matplotlib Axes, not {ax!r}.")
     figure = ax.figure
     if height and isinstance(figure, Figure) and figure.get_gid() == _OWN_FIGURE:
         figure.set_figheight(height)
