@@ -168,3 +168,11 @@ def test_the_plot_and_the_report_are_written(run, tmp_path):
     assert run("gcca", SUICIDE, CELLS, *words)[0] == 0
     assert "<svg" in (tmp_path / "scree.svg").read_text()
     assert "53,211" in (tmp_path / "out.md").read_text()
+
+
+def test_supplementary_points_are_in_the_json_and_csv_says_that_it_lacks_them(run):
+    words = ["ca", ROOT / "data" / "smoke.csv", "--supplementary-rows", "SC", "--format"]
+    assert {row["level"] for row in strict_json(run(*words, "json")[1])["supplementary_rows"]} == {
+        "SC"
+    }
+    assert "no supplementary points" in run(*words, "csv")[2]

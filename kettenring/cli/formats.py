@@ -11,13 +11,17 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from kettenring.errors import Caution, listing
+from kettenring.errors import Caution, KettenringWarning, listing
 
 if TYPE_CHECKING:
+    from argparse import Namespace
+    from warnings import WarningMessage
+
     from kettenring.results.base import Result
     from kettenring.results.bootstrap import BootstrapResult
 
 _ERRORS = ["std_error", "conf_low", "conf_high"]
+_SUPPLEMENTARY = ("supplementary", "supplementary_rows", "supplementary_columns")
 _SPREADSHEET_FORMULA = re.compile(r"[=@]|[+-](?![\d.,]*$)")
 
 
@@ -28,7 +32,14 @@ class Output:
     omitted: Sequence[str] = ()  # notes that have to go to standard error
 
 
-def render(format: str, fit: Result, bootstrap: BootstrapResult | None) -> Output:
+def render(
+    arguments: Namespace,
+    fit: Result,
+    bootstrap: BootstrapResult | None,
+    caught: Sequence[WarningMessage],
+) -> Output:
+    """Write out a fit. `caught` grows with each warning that is issued meanwhile."""
+    format = arguments.format
     if format == "text":
         summaries = [each.summary() for each in (fit, bootstrap) if each is not None]
         text = "\n\n".join(summary.as_text().rstrip("\n") for summary in summaries)
@@ -38,17 +49,22 @@ def render(format: str, fit: Result, bootstrap: BootstrapResult | None) -> Outpu
     if bootstrap is not None:
         errors = bootstrap.conf_int().assign(std_error=bootstrap.bse.to_numpy().ravel())
         params, dimensions = _beside(params, errors), _beside(dimensions, bootstrap.dimensions)
-        notes += bootstrap._notes()
+    extras = [name for name in _SUPPLEMENTARY if vars(arguments).get(name)]
     if format == "csv":
         text = params.to_csv(index=False, lineterminator="\n")
+        if extras:
+            notes.append(Caution("CSV holds no supplementary points. Use --format json."))
         return Output(text, omitted=[*notes, *_formula_labels(params)])
+    supplementary = {name: _records(getattr(fit, name).tidy()) for name in extras}
+    notes += [Caution(each.message) for each in caught if each.category is KettenringWarning]
     content = {
         "call": fit._call,
         "nobs": fit.nobs,
         "converged": fit.converged,
         "dimensions": _records(dimensions),
         "params": _records(params),
-        "warnings": [note for note in notes if isinstance(note, Caution)],
+        **supplementary,
+        "warnings": [note for note in dict.fromkeys(notes) if isinstance(note, Caution)],
         "notes": [note for note in notes if not isinstance(note, Caution)],
     }
     return Output(json.dumps(content, indent=2, allow_nan=False) + "\n")

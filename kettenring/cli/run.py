@@ -31,7 +31,7 @@ def run(arguments: Namespace) -> None:
         fit = _fit(arguments)
         replicates = arguments.bootstrap
         bootstrap = None if replicates is None else fit.bootstrap(replicates, arguments.rng)
-        output = render(arguments.format, fit, bootstrap)
+        output = render(arguments, fit, bootstrap, caught)
         # Draw first, so that a plot that fails leaves both files as they were.
         figure = _draw(fit, arguments.plot_kind) if arguments.plot else None
         if arguments.report:
@@ -80,8 +80,9 @@ def _aspect(text: str) -> Any:
     """Read a call such as ``smc(y)``, whose arguments are literals or the names of variables."""
     from kettenring import aspects
 
-    if "(" not in text:
+    if "(" not in text and text not in aspects.__all__:
         return text
+    text += "" if "(" in text else "()"
     try:
         call = _NamesAsText().visit(ast.parse(text.removeprefix("aspects."), mode="eval")).body
         name = ast.literal_eval(call.func)
