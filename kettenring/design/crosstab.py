@@ -125,7 +125,7 @@ def open_table(data: Any, supplementary: str | None = None) -> Crosstab | Source
         return source
     source.check_settled(others)
     table = _from_frame(frame, described)
-    return replace(table, notes=(*source.notes, *_may_be_cases(table)))
+    return replace(table, notes=(*source.notes, *_may_be_cases(table), *_may_be_labels(table)))
 
 
 def as_table(data: Any, what: str, ignored: Iterable[Hashable] = ()) -> Crosstab:
@@ -180,6 +180,22 @@ def _may_be_cases(table: Crosstab) -> list[str]:
         Caution(
             "The frame holds numbers only, so it was taken as a table of counts. If its rows are "
             'cases and its numbers are codes, give a formula such as "~ a + b", or use mca().'
+        )
+    ]
+
+
+def _may_be_labels(table: Crosstab) -> list[str]:
+    """Warn of a first column such as years or grades, in a frame that has no other row labels."""
+    if not isinstance(table.rows, pd.RangeIndex) or table.rows.name or min(table.counts.shape) < 3:
+        return []
+    steps, name = np.diff(table.counts[:, 0]), table.columns[0]
+    is_regular = len(steps) > 3 or not np.ptp(steps)
+    if not (isinstance(name, str) and is_regular and ((steps > 0).all() or (steps < 0).all())):
+        return []
+    return [
+        Caution(
+            f"The first column, {name!r}, was taken as counts, but it runs in order as labels do. "
+            "If it labels the rows, make it the index or turn it into text."
         )
     ]
 

@@ -181,7 +181,8 @@ class Homals(Canonical):
             Caution(
                 "Quite different quantifications fit about as well, so the intervals and ellipses "
                 "are unreliable. Compare bootstrap()."
-            )
+            ),
+            *self._loose_ties(meat),
         ]
 
     def _loose_ties(self, meat: np.ndarray) -> list[str]:

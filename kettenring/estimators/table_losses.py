@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from kettenring.design.sample import Sample
-from kettenring.errors import KettenringError
+from kettenring.errors import Caution, KettenringError, listing
 from kettenring.estimators.correspondence import Correspondence, cell_scores, without_errors
 from kettenring.estimators.two_way import Analysis
 from kettenring.inference.sandwich import Bread, Linearization
@@ -18,6 +18,7 @@ from kettenring.solvers.deviations import Deviations
 from kettenring.solvers.low_rank import approximate
 from kettenring.solvers.weighted_svd import Axes, weighted_svd
 
+_VANISHING = 1e-8  # fitted cases in a cell
 _MOST_PARAMETERS = 2_000  # of the likelihood
 _MOST_CELLS = 5_000  # for linear programs
 
@@ -81,6 +82,20 @@ class Likelihood(Searched):
         if not self.records[0].converged:
             return without_errors(self, "There are no standard errors, since no maximum was found.")
         return super().linearize_axes()
+
+    def diagnose(self, linear: Linearization, meat: np.ndarray, errors: np.ndarray) -> list[str]:
+        """Warn of a maximum so near the boundary that the empty cells alone set the scores."""
+        labels = [term.labels for term in self.sample.design.terms]
+        empty = np.argwhere(self.cases * self.deviations.table < _VANISHING)
+        if not (len(empty) and self.records[0].converged):
+            return super().diagnose(linear, meat, errors)
+        cells = listing(f"({labels[0][row]}, {labels[1][column]})" for row, column in empty)
+        return [
+            Caution(
+                f"The fitted counts of the cells {cells} are all but 0, so the scores and their "
+                "errors are unstable. Merge categories, or pass pseudocount=0.5."
+            )
+        ]
 
     def scores(self) -> RowScores:
         """Return each case's part in the likelihood equations."""

@@ -121,7 +121,8 @@ class TwoWay(Estimator):
         if not len(axes.singular):
             raise KettenringError(
                 "The table has no dimension: it does not depart from the model at all, as when "
-                "all rows are proportional."
+                "all rows are proportional. If the data list cells, give their counts, as in "
+                '"count ~ a + b".'
             )
         self.spectrum, self.axes, self.mass = axes.singular, axes.first(self.analysis.ndim), metric
         self.neighbours = axes.singular[: self.analysis.ndim + 1]

@@ -36,6 +36,16 @@ def tied_axes(neighbours: np.ndarray) -> list[str]:
     ]
 
 
+def exact_relation(correlation: float) -> list[str]:
+    """Warn if the least correlation among the first variates, or their mean, is 1."""
+    message = (
+        "The sets agree exactly in dimension 1: the cases fall into groups that share no category, "
+        "or the sets repeat each other. That dimension shows nothing else, and its error of 0 is "
+        "no evidence."
+    )
+    return [Caution(message)] if correlation > 1 - TIE else []
+
+
 def separation_within(sample: Sample) -> float:
     """Return the standard errors that must lie between two fitted dimensions.
 

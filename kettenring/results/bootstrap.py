@@ -152,7 +152,7 @@ class BootstrapResult(Frozen):
         if replicates.failed:
             notes.append(
                 f"{replicates.failed:,} replicates lost a term or a dimension, or did not "
-                "converge, and were left out. The errors may be too small."
+                "converge, and were left out. The errors may therefore be off."
             )
         lost = np.isnan(replicates.params[..., 0]).sum(axis=0)
         lost[np.isnan(self._fit._estimator.params[:, 0])] = 0
@@ -167,6 +167,13 @@ class BootstrapResult(Frozen):
             notes.append(
                 f"The dimensions came in another order in {replicates.reordered:,} replicates, so "
                 "they are not well separated. Errors after matching understate that."
+            )
+        low, high = np.quantile(replicates.values, [0.05, 0.95], axis=0)
+        spread = (high - low) / (2 * critical_value(0.1, np.inf))  # if they were normal
+        if self.n_resamples >= 50 and (replicates.values.std(axis=0) > 2 * spread + 1e-8).any():
+            notes.append(
+                "A few extreme replicates inflate the errors, the ellipses and the bias. The "
+                "percentile intervals are moved less."
             )
         return [Caution(note) for note in notes]
 

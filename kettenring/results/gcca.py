@@ -13,6 +13,7 @@ from kettenring.estimators.eigen import EigenCanonical
 from kettenring.estimators.iterative import IterativeCanonical
 from kettenring.estimators.lp import LpCanonical
 from kettenring.estimators.monotone import has_order
+from kettenring.inference.diagnostics import exact_relation
 from kettenring.results.provenance import Method
 from kettenring.results.transformations import Transformations
 
@@ -51,7 +52,9 @@ class GCCAResult(Transformations):
             self._set(_eigen_sense=estimator.sense)
         if isinstance(estimator, LpCanonical):
             notes = [*notes, *estimator.spike_notes()]
-        super().__init__(estimator, call, [*notes, *_absent_sets(estimator), *_order(estimator)])
+        first = estimator.blocks.correlations(estimator.whitening.whitened, estimator.weights[:, 0])
+        notes = [*notes, *_absent_sets(estimator), *_order(estimator)]
+        super().__init__(estimator, call, notes + exact_relation(np.abs(first).min()))
 
     @property
     def _has_eigenvalues(self) -> bool:

@@ -16,6 +16,7 @@ from kettenring.errors import KettenringError, in_words, listing, suggestion
 from kettenring.estimators import homals_derived
 from kettenring.estimators.homals import Homals
 from kettenring.inference import derived
+from kettenring.inference.diagnostics import exact_relation
 from kettenring.inference.sandwich import Bread, meats
 from kettenring.inference.supplementary import Objects, Turns
 from kettenring.report.summary import Table
@@ -55,7 +56,8 @@ class HomalsResult(Transformations):
     def __init__(self, estimator: Homals, call: str, notes: Iterable[str]) -> None:
         if estimator.standard:
             self._set(_centroid_name="Centroids of the object scores, over the mean discrimination")
-        super().__init__(estimator, call, [*notes, *estimator.order_notes()])
+        notes = [*notes, *estimator.order_notes(), *exact_relation(estimator.values[0])]
+        super().__init__(estimator, call, notes)
 
     @property
     def loss(self) -> float:

@@ -104,6 +104,9 @@ class Genvar(Criterion):
         outer = inverse[None], determinant * inverse[None]
         return Curvature(square=(-float(determinant), inverse), outer=outer)
 
+    def bounds(self, sets: int) -> tuple[float, float]:
+        return 0.0, 1.0
+
     def bias(self, r: np.ndarray) -> float:
         """The bias of the logarithm, on which intervals are made, times the value."""
         return float(-self.value(r) * len(r) * (len(r) - 1) / 2)

@@ -49,6 +49,15 @@ def wave_breaks(spells: Spells) -> np.ndarray | None:
     return times if len(times) <= MOST_DEFAULT_WAVES + 1 else None
 
 
+def equal_breaks(window: np.ndarray, count: int, clock: Clock) -> np.ndarray:
+    """Return equal periods. Long ones of dates begin at midnight, as their labels say."""
+    breaks = np.linspace(window[0], window[1], count + 1)
+    if clock.kind == "dates" and np.ptp(window) >= 10 * count:
+        days = clock.show(breaks[1:-1]).tz_localize(None).round("D")
+        breaks[1:-1] = clock.read(days, "the breaks")
+    return breaks
+
+
 def quantile_breaks(
     spells: Spells, mass: np.ndarray, count: int, window: np.ndarray
 ) -> tuple[np.ndarray, list[str]]:

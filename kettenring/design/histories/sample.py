@@ -157,7 +157,7 @@ def prepare_histories(
         elif by_wave and (waves := periods.wave_breaks(spells)) is not None:
             edges = waves
         elif spacing == "equal":
-            edges = np.linspace(window[0], window[1], (breaks or default_periods) + 1)
+            edges = periods.equal_breaks(window, breaks or default_periods, form.clock)
         else:
             chunk = sample.rows("Placing the breaks")
             mass = np.bincount(chunk.position, chunk.masses, spells.people)  # type: ignore[arg-type]

@@ -48,7 +48,7 @@ class BasisHarmonic(Harmonic):
             raise KettenringError(
                 f"{splines.states:,} states in {len(histories.periods):,} periods have "
                 f"{splines.size:,} parameters, and the limit is {MOST_PARAMETERS:,}. Merge states, "
-                "or use fewer breaks."
+                "or use fewer breaks. In a wide panel, put an identifier after |, as in ~ . | id."
             )
         super().__init__(histories)
         self.products = splines.products(histories.spells, self.unit) if degree else self.spent
