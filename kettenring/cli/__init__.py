@@ -16,7 +16,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parse(sys.argv[1:] if argv is None else argv)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            # A summary is for the eye, but a program needs each label as it is.
+            is_data = stream is sys.stdout and arguments.format == "csv"
+            stream.reconfigure(encoding="utf-8" if is_data else None, errors="backslashreplace")
     try:
         from kettenring.cli.run import run  # only now, so that the help needs no numeric library
 

@@ -44,10 +44,11 @@ def are_bands(labels: Iterable[str]) -> bool:
 
 
 def lookalikes(labels: Iterable[str]) -> list[list[str]]:
-    """Return the groups of labels that differ only in case, spacing or Unicode form."""
+    """Return the groups of labels that differ only in case, spacing, Unicode form or a final stop."""
     groups = defaultdict(list)
     for text in labels:
-        groups[" ".join(unicodedata.normalize("NFKC", text).casefold().split())].append(text)
+        plain = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+        groups[plain.removesuffix(".")].append(text)
     return [group for group in groups.values() if len(group) > 1]
 
 

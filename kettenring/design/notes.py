@@ -71,8 +71,9 @@ def _level_notes(part: Part, census: LevelCensus) -> Iterator[str]:
         if alike := lookalikes(text for text in levels if text in seen):
             groups = (" and ".join(map(ascii, group)) for group in alike)
             yield Caution(
-                f"Levels of {part.name} differ only in case, spacing or Unicode form, and were "
-                f"kept apart: {listing(groups)}. Recode them if they are the same answer."
+                f"Levels of {part.name} differ only in case, spacing, a final stop or Unicode "
+                f"form, and were kept apart: {listing(groups)}. Recode them if they are the same "
+                "answer."
             )
     if len(census.orders) > 1 and any(order.numeric for order in census.orders):
         yield f"{part.name} takes its numbers as categories. For a product, write I(x * y)."

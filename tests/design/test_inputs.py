@@ -243,3 +243,8 @@ def test_a_margin_of_a_frequency_table_gets_the_warning_but_a_variable_named_cou
     with pytest.warns(KettenringWarning, match="frequency table"):
         gcca("~ age + method", datasets.suicide(counts=True).query("count > 0"))
     assert "frequency table" not in notes(gcca("~ a + b + count", DATA))
+
+
+def test_a_level_with_a_final_stop_is_noticed():
+    with pytest.warns(KettenringWarning, match=r"'p' and 'p\.'"):
+        gcca("~ a + b", DATA.replace({"a": {"q": "p."}}))

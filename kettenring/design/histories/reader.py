@@ -101,8 +101,8 @@ class Reader:
             groups = listing(" and ".join(map(ascii, group)) for group in alike)
             self.notes.append(
                 Caution(
-                    f"Some {what}s differ only in case, spacing or Unicode form, and were kept "
-                    f"apart: {groups}. Recode them if they are the same {what}."
+                    f"Some {what}s differ only in case, spacing, a final stop or Unicode form, "
+                    f"and were kept apart: {groups}. Recode them if they are the same {what}."
                 )
             )
 
