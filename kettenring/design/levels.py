@@ -44,7 +44,7 @@ def are_bands(labels: Iterable[str]) -> bool:
 
 
 def lookalikes(labels: Iterable[str]) -> list[list[str]]:
-    """Return the groups of labels that differ only in case, spacing, Unicode form or a final stop."""
+    """Group the labels that differ only in case, spacing, Unicode form or a final stop."""
     groups = defaultdict(list)
     for text in labels:
         plain = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
