@@ -57,3 +57,5 @@ STUDIES = [
     for criterion in ("maxvar", "sumcor", "ssqcor", "genvar")
     for n in SIZES
 ]
+# The size at which the warnings on the weak population fade.
+STUDIES.append(Study("maxvar", "weak", 4_000, partial(replicate, "weak", "maxvar", 4_000), False))

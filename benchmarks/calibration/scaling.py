@@ -111,7 +111,10 @@ _BOXCOX = partial(optimal_scaling, _SPLINES, aspect=aspects.boxcox(), n_starts=1
 
 STUDIES = [
     _study("princals, ordinal", _PRINCALS, "ratings", 200, loadings="loadings"),
-    _study("princals, ordinal", _PRINCALS, "binding order, clustered", 2_000, loadings="loadings"),
+    *(
+        _study("princals, ordinal", _PRINCALS, "binding order, clustered", n, loadings="loadings")
+        for n in (1_000, 2_000)
+    ),
     _study("maxvar, ordinal", partial(gcca, ORDINAL, ndim=1), "order on its boundary"),
     _study("lafosse", partial(gcca, FORMULA, criterion="lafosse"), "balanced"),
     _study(

@@ -89,11 +89,12 @@ def size_of_tau(setting: str, n: int, rng: np.random.Generator) -> dict[str, flo
 _INDEPENDENT = {name: POPULATIONS[name].independent(3) for name in ("balanced", "clustered")}
 _CHOSEN = [
     *(("standard", "balanced", n) for n in SIZES),
-    ("standard", "clustered", 10_000),
+    *(("standard", "clustered", n) for n in SIZES[1:]),
     *(("standard", setting, 1_000) for setting in ("rare", "near-tied", "weak")),
     *((name, "balanced", 1_000) for name in ("nonsymmetric", "explained")),
     *((name, "log-bilinear", 1_000) for name in ("log", "nonsymmetric_log", "RC(2)")),
-    ("daudin", "log-bilinear", 10_000),  # at 1,000 its second and third axes are close
+    *(("daudin", "log-bilinear", n) for n in SIZES[1:]),
+    ("log", "balanced", 1_000),
     ("log", "log-bilinear", 200),
     ("log", "rare", 1_000),
 ]
