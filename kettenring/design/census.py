@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from kettenring.design.chunk import BATCH_ROWS
 from kettenring.design.levels import Order
 from kettenring.design.reading import Reading, Request
 from kettenring.design.values import Factor, Numbers, too_many_levels
@@ -92,16 +93,16 @@ class Census:
 
 def take_census(request: Request, reading: Reading) -> Census:
     used, count = reading.used, reading.count
-    sampled = np.ones(len(used)) if count is None else count
-    cases = sampled * used
+    sampled = np.broadcast_to(1.0, len(used)) if count is None else count
     plain = count is None and used.all()
+    cases = sampled if plain else sampled * used
     parts = tuple(
         _count_levels(value, None if plain else cases)
         if isinstance(value, Factor)
         else _sum_numbers(value, cases)
         for value in reading.values
     )
-    weight = 1.0 if reading.weight is None else reading.weight
+    total, weight = float(cases.sum()), reading.weight
     units = None
     if reading.units is not None:
         units = pd.DataFrame({"sampled": sampled, "used": cases}, index=reading.units)
@@ -109,20 +110,23 @@ def take_census(request: Request, reading: Reading) -> Census:
     return Census(
         request,
         parts,
-        float(cases.sum()),
+        total,
         float(sampled.sum()),
         float(sampled[~reading.complete].sum()),
         reading.missing,
-        np.array([(cases * weight).sum(), (cases * weight**2).sum()]),
+        np.array([total if weight is None else (cases * weight**k).sum() for k in (1, 2)]),
         count is not None and bool((count % 1).any()),
         units,
     )
 
 
 def _count_levels(factor: Factor, cases: np.ndarray | None) -> LevelCensus | None:
-    codes = np.add(factor.codes, 1, dtype=np.intp)
-    rows = np.bincount(codes, minlength=len(factor.keys) + 1)[1:]
-    used = rows if cases is None else np.bincount(codes, cases, len(factor.keys) + 1)[1:]
+    rows, used = np.zeros((2, len(factor.keys)))
+    for start in range(0, len(factor.codes), BATCH_ROWS):  # so that the wide codes stay in cache
+        batch = slice(start, start + BATCH_ROWS)
+        codes = np.add(factor.codes[batch], 1, dtype=np.intp)
+        rows += (seen := np.bincount(codes, minlength=len(rows) + 1)[1:])
+        used += seen if cases is None else np.bincount(codes, cases[batch], len(rows) + 1)[1:]
     found = {factor.keys[level]: float(used[level]) for level in np.flatnonzero(rows)}
     return LevelCensus(found, factor.orders) if found else None
 

@@ -166,12 +166,15 @@ class Design:
             else:
                 lost = _encode_numbers(part, value, numbers[number : number + len(part.labels)])
                 number += len(part.labels)
+            if not lost.any():
+                continue
             if (lost & keep & value.absent).any():
                 notes.append(
                     Caution(f"Rows that lack {part.name} have no score: the fit had none.")
                 )
             keep &= ~lost
-        chunk = Chunk(codes, numbers, reading.count, reading.weight, position=np.arange(rows))
+        position = np.arange(rows, dtype=np.int32 if rows < 2**31 else np.int64)
+        chunk = Chunk(codes, numbers, reading.count, reading.weight, position=position)
         return (chunk if keep.all() else chunk.take(np.flatnonzero(keep))), notes
 
 

@@ -116,10 +116,10 @@ def is_numeric(column: pd.Series) -> bool:
     return column.dtype.kind in "iuf"
 
 
-def as_floats(column: pd.Series) -> np.ndarray:
+def as_floats(column: pd.Series, *, copy: bool = True) -> np.ndarray:
     if column.dtype == object:
         column = column.where(column.notna(), np.nan)
-    return column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    return column.to_numpy(dtype=float, na_value=np.nan, copy=copy)
 
 
 def evaluate(
@@ -153,7 +153,7 @@ def evaluate(
         return Factor(_spread(factor.codes, present, -1), factor.keys, factor.orders)
     if categorical:
         raise KettenringError(f"{variable.name} gives numbers where categories are needed.")
-    values = as_floats(result)[None] if isinstance(result, pd.Series) else result.T
+    values = as_floats(result, copy=False)[None] if isinstance(result, pd.Series) else result.T
     bad = np.isinf(values) if present is None else ~np.isfinite(values)
     if bad.any():
         row = np.flatnonzero(_spread(bad.any(axis=0), present, False))[0]
