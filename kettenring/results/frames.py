@@ -47,6 +47,17 @@ def wald_table(
     return pd.DataFrame(columns, index=index)
 
 
+def on_fisher_scale(table: pd.DataFrame) -> pd.DataFrame:
+    """Remake the intervals of a `wald_table` of correlations on Fisher's z scale."""
+    estimates = table["estimate"].to_numpy()
+    inside = np.clip(estimates, -1 + 1e-12, 1 - 1e-12)
+    ends = {
+        end: np.tanh(np.arctanh(inside) + (table[end].to_numpy() - estimates) / (1 - inside**2))
+        for end in ("conf_low", "conf_high")
+    }
+    return table.assign(**ends)
+
+
 def with_errors(estimates: pd.DataFrame, errors: pd.DataFrame) -> pd.DataFrame:
     """Interleave the columns as dim1, se1, dim2, se2..."""
     columns = {}

@@ -69,10 +69,7 @@ class PrincalsResult(SingleScaling):
         index = pd.MultiIndex.from_product([self._term_index, frames.dim_index(self._count)])
         estimates, errors = self._estimator.loadings.ravel(), self._loading_errors.ravel()
         table = frames.wald_table(estimates, errors, self._critical(alpha), index)
-        inside = np.clip(estimates, -1 + 1e-12, 1 - 1e-12)
-        for end in ("conf_low", "conf_high"):
-            table[end] = np.tanh(np.arctanh(inside) + (table[end] - estimates) / (1 - inside**2))
-        return table
+        return frames.on_fisher_scale(table)
 
     def _relation_tables(self) -> list[Table]:
         errors = frames.wide(self._loading_errors, self._term_index)

@@ -128,10 +128,7 @@ class SetsResult(Description, IndependenceTests, ObjectScores):
         names = [matrix.index[first], matrix.index[second]]
         index = pd.MultiIndex.from_arrays(names, names=["term", "other"])
         errors = np.sqrt(np.maximum(covariance.diagonal(), 0.0))
-        table = frames.wald_table(found.estimates, errors, critical, index)
-        inside = np.clip(found.estimates, -1 + 1e-12, 1 - 1e-12)
-        centre, half = np.arctanh(inside), critical * errors / (1 - inside**2)
-        table["conf_low"], table["conf_high"] = np.tanh(centre - half), np.tanh(centre + half)
+        table = frames.on_fisher_scale(frames.wald_table(found.estimates, errors, critical, index))
         return InducedCorrelations(matrix, table, pd.DataFrame(covariance, index, index), self.nobs)
 
     def variable_sampling(self, *, alpha: float = 0.05) -> VariableSampling:

@@ -116,10 +116,7 @@ class Supplementary:
         estimates, errors = self._estimates.ravel(), self._errors.ravel()
         table = frames.wald_table(estimates, errors, critical, frames.long_index(self._index, ndim))
         numeric = np.repeat(~self._is_category, ndim)
-        inside = np.clip(estimates[numeric], -1 + 1e-12, 1 - 1e-12)
-        half = critical * errors[numeric] / (1 - inside**2)
-        table.loc[numeric, "conf_low"] = np.tanh(np.arctanh(inside) - half)
-        table.loc[numeric, "conf_high"] = np.tanh(np.arctanh(inside) + half)
+        table.iloc[numeric] = frames.on_fisher_scale(table.iloc[numeric]).to_numpy()
         table.insert(0, "kind", np.where(numeric, "correlation", "coordinate"))
         return table.assign(statistic=self._statistic.ravel(), pvalue=self._pvalue.ravel())
 
