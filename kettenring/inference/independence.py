@@ -10,6 +10,7 @@ import pandas as pd
 from kettenring.design.chunk import Chunk
 from kettenring.design.sample import Sample
 from kettenring.design.scores import RowScores, indicator_scores
+from kettenring.design.terms import text_index
 from kettenring.design.whitening import Whitening
 from kettenring.errors import Caution, KettenringError, in_words
 from kettenring.inference.hypothesis import HypothesisTest, monte_carlo_pvalue, upper_tail
@@ -66,14 +67,13 @@ def complete_independence(
         lambda: pair_correction(sample, whitening),
         np.array([statistics(s) for s in permuted(sample, whitening, draws)]) if draws else None,
     )
-    pairs = table.iloc[:-1].set_axis(
-        pd.MultiIndex.from_arrays([names[first], names[second]], names=["term", "other"])
-    )
+    index = text_index(term=names[first].tolist(), other=names[second].tolist(), sort=True)
+    pairs = pd.DataFrame({name: column[:-1] for name, column in table.items()}, index)
     null = f"{in_words(names)} are mutually independent"
     if sample.design.given:
         given = in_words(term.name for term in sample.design.given)
         null = f"{in_words(names)} are uncorrelated once {given} is partialled out"
-    statistic, df, pvalue = (table[name].iloc[-1].item() for name in ("statistic", "df", "pvalue"))
+    statistic, df, pvalue = (table[name][-1].item() for name in ("statistic", "df", "pvalue"))
     return HypothesisTest(statistic, df, pvalue, null, reference, df_denom, pairs)
 
 
@@ -113,7 +113,9 @@ def partial_independence(
             for term in range(blocks.count)
         ]
         null_draws = np.transpose(by_term)
-    table = _test_table(sample, statistic, blocks.sizes, correction, null_draws)[0].set_axis(index)
+    table = pd.DataFrame(
+        _test_table(sample, statistic, blocks.sizes, correction, null_draws)[0], index
+    )
     effect = table["design_effect"].mean() if "design_effect" in table else 1.0
     if draws or not abs(value - 1) < CLEAR_OF_NOISE * np.sqrt(effect * len(vector) / cases):
         return table, []
@@ -150,23 +152,25 @@ def _test_table(
     df: np.ndarray,
     correction: Callable[[], Correction | None],
     null_draws: np.ndarray | None,
-) -> tuple[pd.DataFrame, str, float]:
-    """Return a table of tests, and the reference distribution and `df_denom` of the last."""
-    table = pd.DataFrame({"statistic": statistic, "df": df})
+) -> tuple[dict[str, np.ndarray], str, float]:
+    """Return the columns of some tests, and the reference and `df_denom` of the last."""
+    table = {"statistic": statistic, "df": df}
     if null_draws is not None:
         pvalue = monte_carlo_pvalue(statistic, null_draws)
-        return table.assign(pvalue=pvalue), f"{len(null_draws):,} permutations", np.inf
+        return table | {"pvalue": pvalue}, f"{len(null_draws):,} permutations", np.inf
     if not needs_correction(sample):
-        return table.assign(pvalue=upper_tail(statistic, df, np.inf)), "chi-square", np.inf
+        return table | {"pvalue": upper_tail(statistic, df, np.inf)}, "chi-square", np.inf
     found = correction()
     if found is None:
-        return table.assign(pvalue=np.nan), TOO_MANY_CELLS, np.nan
+        return table | {"pvalue": np.full(len(df), np.nan)}, TOO_MANY_CELLS, np.nan
     statistic = statistic / found.scale
     pvalue = upper_tail(statistic, found.df, found.df_denom)
-    table = table.assign(
-        statistic=statistic, df=found.df, pvalue=pvalue, design_effect=found.design_effect
+    table = {"statistic": statistic, "df": found.df, "pvalue": pvalue}
+    return (
+        table | {"design_effect": found.design_effect},
+        found.reference,
+        float(found.df_denom[-1]),
     )
-    return table, found.reference, float(found.df_denom[-1])
 
 
 def limit_densities(ranks: np.ndarray, cases: float) -> pd.DataFrame:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Sequence
-from functools import partial
+from dataclasses import dataclass
+from functools import lru_cache, partial
 from numbers import Real
 from typing import Any
 
@@ -48,9 +49,34 @@ _LARGEST_FIXED = 1e9
 _NOISE = 1e-12
 
 
+@dataclass(frozen=True)
+class Values:
+    """A column as a plain list, which is far quicker to go through than a Series."""
+
+    items: list[Any]
+    is_integer: bool
+    is_numeric: bool  # it holds numbers only, whatever its dtype
+    sizes: np.ndarray  # the absolute values of its finite numbers
+
+    @classmethod
+    def of(cls, cells: np.ndarray, dtype: Any) -> Values:
+        """Take an array of objects, and the dtype that they had in their frame."""
+        is_numeric, present = dtype.kind in "iuf", cells
+        if not (is_numeric and isinstance(dtype, np.dtype)):
+            present = cells[pd.notna(cells)]
+        if isinstance(dtype, np.dtypes.ObjectDType):
+            is_numeric = len(present) > 0 and all(map(is_number, present))
+        sizes = np.abs(present.astype(float)) if is_numeric else np.zeros(0)
+        return cls(cells.tolist(), dtype.kind in "iu", is_numeric, sizes[np.isfinite(sizes)])
+
+
 def heading(name: object) -> str:
     """Turn a column name such as ``std_error`` or ``dim1`` into a heading."""
-    text = printable(name)
+    return _heading(printable(name))
+
+
+@lru_cache(maxsize=256)
+def _heading(text: str) -> str:
     if text in _HEADINGS:
         return _HEADINGS[text]
     if match := _NUMBERED_NAME.fullmatch(text):
@@ -80,36 +106,26 @@ def is_missing(value: object) -> bool:
     return bool(pd.api.types.is_scalar(value) and pd.isna(value))
 
 
-def is_numeric(column: pd.Series) -> bool:
-    """Tell whether a column holds numbers only, whatever its dtype."""
-    if column.dtype == object:
-        present = column.dropna()
-        return len(present) > 0 and all(map(is_number, present))
-    return column.dtype.kind in "iuf"
-
-
-def default_formats(names: Sequence[str], columns: Sequence[pd.Series]) -> list[Format]:
+def default_formats(names: Sequence[str], columns: Sequence[Values]) -> list[Format]:
     """Choose a format for each column from its name, its dtype and the size of its numbers."""
-    sizes = [_sizes(column) for column in columns]
-    formats: list[Format] = []
-    for name, column, size in zip(names, columns, sizes, strict=True):
-        if not is_numeric(column):
-            formats.append(_anything)
+    formats: dict[int, Format] = {}
+    families: dict[object, list[int]] = {}
+    for position, (name, column) in enumerate(zip(names, columns, strict=True)):
+        if not column.is_numeric:
+            formats[position] = _anything
         elif _PVALUE.fullmatch(name):
-            formats.append(_pvalue)
+            formats[position] = _pvalue
         elif is_share(name):
-            formats.append(_percentage)
-        elif column.dtype.kind in "iu" or (_COUNT.fullmatch(name) and not (size % 1).any()):
-            formats.append(lambda value: f"{round(value):,}")
-        else:
-            family = next((each for each in _FAMILIES if each.fullmatch(name)), None)
-            relatives = [
-                (other, values)
-                for other, values in zip(names, sizes, strict=True)
-                if family and family.fullmatch(other)
-            ]
-            formats.append(_real_format(name, size, relatives or [(name, size)]))
-    return formats
+            formats[position] = _percentage
+        elif column.is_integer or (_COUNT.fullmatch(name) and not (column.sizes % 1).any()):
+            formats[position] = _whole
+        family = next((each for each in _FAMILIES if each.fullmatch(name)), position)
+        families.setdefault(family, []).append(position)
+    for members in families.values():
+        if not formats.keys() >= set(members):
+            found = _real_formats([(names[each], columns[each].sizes) for each in members])
+            formats = dict(zip(members, found, strict=True)) | formats
+    return [formats[position] for position in range(len(names))]
 
 
 def format_cell(value: Any, form: Format, numeric: bool) -> str:
@@ -123,55 +139,59 @@ def format_cell(value: Any, form: Format, numeric: bool) -> str:
         text = form(value)
     else:
         text = form.format(value) if "{" in form else format(value, form)
-    if _MINUS_ZERO.fullmatch(text) and is_number(value):
+    if text.startswith("-0") and _MINUS_ZERO.fullmatch(text) and is_number(value):
         return text[1:]
     return printable(text)
 
 
-def show_small_estimates(names: Sequence[str], row: Sequence[Any], cells: list[str]) -> None:
+def show_small_estimates(
+    names: Sequence[str], values: Sequence[list[Any]], cells: list[list[str]]
+) -> None:
     """Rewrite in scientific form an estimate that, with its error, is too small for its column.
 
     So it is with the coefficient of a number in large units, such as income, among scores.
+    `values` and `cells` have a list for each column.
     """
-    for name, cell in zip(names, cells, strict=True):
-        if cell.startswith("<") and _ERROR.fullmatch(name):
-            own = ["estimate", "conf_low", "conf_high"]
-            own = own if name == "std_error" else [name.replace("se", "dim")]
-            if own[0] in names and abs(row[names.index(own[0])]) < 100 * float(cell[1:]):
+    for name, errors in zip(names, cells, strict=True):
+        own = ["estimate", "conf_low", "conf_high"]
+        own = own if name == "std_error" else [name.replace("se", "dim")]
+        if not (_ERROR.fullmatch(name) and own[0] in names):
+            continue
+        for row, (estimate, error) in enumerate(
+            zip(values[names.index(own[0])], errors, strict=True)
+        ):
+            if error.startswith("<") and abs(estimate) < 100 * float(error[1:]):
                 for position in (names.index(each) for each in [name, *own] if each in names):
-                    cells[position] = format_cell(row[position], ".2e", True)
+                    cells[position][row] = format_cell(values[position][row], ".2e", True)
 
 
-def _sizes(column: pd.Series) -> np.ndarray:
-    """Return the absolute values of a column's finite numbers."""
-    if not is_numeric(column):
-        return np.zeros(0)
-    present = column if column.dtype in (float, int) else column.dropna()
-    values = np.abs(present.to_numpy(dtype=float))
-    return values[np.isfinite(values)]
-
-
-def _real_format(name: str, size: np.ndarray, family: list[tuple[str, np.ndarray]]) -> Format:
-    noise = _NOISE * max(values.max(initial=0) for _, values in family)
-    own = _decimals(name, size[size > noise])
-    if (own or 0) > _MOST_DECIMALS or size.max(initial=0) >= _LARGEST_FIXED:
-        return ".2e"
-    wanted = [_decimals(other, values[values > noise]) for other, values in family]
+def _real_formats(family: list[tuple[str, np.ndarray]]) -> list[Format]:
+    """Choose those of columns on one scale, from their names and the sizes of their numbers."""
+    largest = [sizes.max(initial=0) for _, sizes in family]
+    noise = _NOISE * max(largest)
+    wanted = [_decimals(name, sizes[sizes > noise]) for name, sizes in family]
     decimals = max((d for d in wanted if d is not None and d <= _MOST_DECIMALS), default=3)
-    if _ERROR.fullmatch(name):
-        return partial(_error, decimals=decimals, noise=noise)
-    return f",.{decimals}f"
+    formats: list[Format] = []
+    for (name, _), own, top in zip(family, wanted, largest, strict=True):
+        if (own or 0) > _MOST_DECIMALS or top >= _LARGEST_FIXED:
+            formats.append(".2e")
+        elif _ERROR.fullmatch(name):
+            formats.append(partial(_error, decimals=decimals, noise=noise))
+        else:
+            formats.append(f",.{decimals}f")
+    return formats
 
 
 def _decimals(name: str, size: np.ndarray) -> int | None:
     """Give a typical standard error two significant digits, and a column's largest value three."""
     if not size.size:
         return None
+    largest = size.max()
     if _ERROR.fullmatch(name):
         needed = 1 - math.floor(math.log10(np.median(size)))
     else:
-        needed = 2 - math.floor(math.log10(size.max()))
-    usual = 1 if size.max() >= 1000 else 2 if name == "statistic" or size.max() >= 100 else 3
+        needed = 2 - math.floor(math.log10(largest))
+    usual = 1 if largest >= 1000 else 2 if name == "statistic" or largest >= 100 else 3
     return max(needed, usual)
 
 
@@ -179,6 +199,10 @@ def _error(value: float, decimals: int, noise: float) -> str:
     """Never print a standard error as zero unless it is."""
     unit = 10.0**-decimals
     return f"<{unit:.{decimals}f}" if noise < value <= unit / 2 else f"{value:,.{decimals}f}"
+
+
+def _whole(value: float) -> str:
+    return f"{round(value):,}"
 
 
 def _pvalue(value: float) -> str:

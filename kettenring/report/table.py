@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import groupby, islice, repeat
 
 import pandas as pd
 
 from kettenring.report import columns
 from kettenring.report.labels import printable
+
+_DIMENSION = re.compile(r"dim\d+")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,30 +66,24 @@ def format_table(table: Table, *, shorten: bool = False) -> Grid:
     """Format a table's cells; with `shorten`, only about `max_rows` rows of them."""
     frame = table.frame
     stubs, labels = row_labels(frame.index)
-    series = [column for _, column in frame.items()]
-    body = _describe_columns(table, series)
-    names = [column.name for column in body]
-    defaults = columns.default_formats(names, series)
-    forms = [table.formats.get(*pair) for pair in zip(frame.columns, defaults, strict=True)]
-    values = [column.tolist() for column in series]
+    pairs = zip(frame.to_numpy(object).T, frame.dtypes.tolist(), strict=True)
+    values = [columns.Values.of(*pair) for pair in pairs]
+    body = _describe_columns(table, values)
 
     grouped = len(stubs) > 1
-    runs = groupby(range(len(frame)), key=lambda row: labels[row][0] if grouped else None)
-    groups = [list(run) for _, run in runs]
+    groups = [list(range(len(frame)))] if len(frame) else []
+    if grouped:
+        groups = [list(run) for _, run in groupby(range(len(frame)), lambda row: labels[row][0])]
     quotas = _quotas([len(group) for group in groups], table.max_rows if shorten else len(frame))
+    shown = [row for group, quota in zip(groups, quotas, strict=False) for row in group[:quota]]
+    formatted = _cells(table, body, values, shown)
 
     rows = []
     for group, quota in zip(groups, quotas, strict=False):
-        for position in group[:quota]:
+        for position, cells in zip(group, islice(formatted, quota), strict=False):
             opens = grouped and position == group[0]
             stub = labels[position] if opens or not grouped else ("", *labels[position][1:])
-            row = [data[position] for data in values]
-            cells = [
-                columns.format_cell(value, form, column.numeric)
-                for value, form, column in zip(row, forms, body, strict=True)
-            ]
-            columns.show_small_estimates(names, row, cells)
-            rows.append(Row((*stub, *cells), opens))
+            rows.append(Row(stub + cells, opens))
         if quota < len(group):
             gap = [""] * (len(stubs) + len(body))
             gap[max(len(stubs) - 1, 0)] = f"... {len(group) - quota:,} more"
@@ -111,33 +107,57 @@ def format_table(table: Table, *, shorten: bool = False) -> Grid:
     )
 
 
+def _cells(
+    table: Table, body: list[Column], values: list[columns.Values], rows: list[int]
+) -> Iterator[tuple[str, ...]]:
+    """Format some rows, without their labels."""
+    names = [column.name for column in body]
+    defaults = columns.default_formats(names, values)
+    shown = [[column.items[row] for row in rows] for column in values]
+    cells = []
+    for label, default, column, items in zip(
+        table.frame.columns.tolist(), defaults, body, shown, strict=True
+    ):
+        form = table.formats.get(label, default)
+        cells.append([columns.format_cell(item, form, column.numeric) for item in items])
+    columns.show_small_estimates(names, shown, cells)
+    return zip(*cells, strict=True) if cells else repeat(())
+
+
 def row_labels(index: pd.Index) -> tuple[list[str], list[tuple[str, ...]]]:
     """Return the headings of an index's levels, and each row's labels in full."""
     if index.name is None and isinstance(index, pd.RangeIndex):
         return [], [()] * len(index)
     headings, levels = [], []
     for position, name in enumerate(index.names):
-        values = index.get_level_values(position)
-        if isinstance(values, pd.RangeIndex):
-            labels = list(map(str, values))
+        if isinstance(index, pd.MultiIndex):
+            distinct = [*_labels(index.levels[position]), "NaN"]  # whose code is -1
+            labels = [distinct[code] for code in index.codes[position].tolist()]
         else:
-            labels = ["NaN" if columns.is_missing(each) else printable(each) for each in values]
-        if name in (None, "dim") and labels and all(re.fullmatch(r"dim\d+", x) for x in labels):
+            labels = _labels(index)
+        if name in (None, "dim") and labels and all(map(_DIMENSION.fullmatch, labels)):
             name, labels = "dim", [label.removeprefix("dim") for label in labels]
         headings.append("" if name is None else columns.heading(name))
         levels.append(labels)
     return headings, list(zip(*levels, strict=True))
 
 
-def _describe_columns(table: Table, series: Sequence[pd.Series]) -> list[Column]:
-    frame = table.frame
-    own_labels = frame.columns.name not in (None, "dim") or list(frame.columns) == list(frame.index)
+def _labels(index: pd.Index) -> list[str]:
+    if isinstance(index, pd.RangeIndex):
+        return list(map(str, index.tolist()))
+    return ["NaN" if columns.is_missing(each) else printable(each) for each in index.tolist()]
+
+
+def _describe_columns(table: Table, values: list[columns.Values]) -> list[Column]:
+    frame, labels = table.frame, table.frame.columns.tolist()
+    is_square = len(labels) == len(frame) and labels == frame.index.tolist()
+    own_labels = frame.columns.name not in (None, "dim") or is_square
     described = []
-    for label, column in zip(frame.columns, series, strict=True):
+    for label, column in zip(labels, values, strict=True):
         default = printable(label) if own_labels else columns.heading(label)
         heading = printable(table.headings.get(label, default))
         name = "" if own_labels else str(label)
-        described.append(Column(heading, name, columns.is_numeric(column)))
+        described.append(Column(heading, name, column.is_numeric))
     return described
 
 

@@ -44,12 +44,11 @@ def dimensions(fit: Fit, alpha: float = 0.05) -> pd.DataFrame:
     errors = fit.quiet_errors
     fit.warn_of_errors(on_axes=False)
     values = estimator.values
-    table = frames.wald_table(values, errors.values, critical, frames.dim_index(len(values)))
     low, high = estimator.value_interval(*value_doubt(fit), critical)
-    table = table.assign(conf_low=low, conf_high=high, **estimator.value_shares())
+    more = {"conf_low": low, "conf_high": high, **estimator.value_shares()}
     if not fit.sample.sampling.is_simple:
-        table["design_effect"] = design_effects(fit)[1]
-    return table
+        more["design_effect"] = design_effects(fit)[1]
+    return frames.wald_table(values, errors.values, critical, frames.dim_index(len(values)), **more)
 
 
 def tie_effects(fit: Fit) -> tuple[Any, Any]:

@@ -27,7 +27,7 @@ def _dim_names(count: int) -> pd.Index:
 
 def wide(values: np.ndarray, index: pd.Index) -> pd.DataFrame:
     """Return a copy of the values with a column for each dimension."""
-    columns = dim_index(values.shape[1]).rename(None)
+    columns = _dim_names(values.shape[1]).copy()
     return pd.DataFrame(values + 0.0, index=index.copy(), columns=columns)
 
 
@@ -43,11 +43,12 @@ def long_index(index: pd.MultiIndex, count: int) -> pd.MultiIndex:
 
 
 def wald_table(
-    estimates: np.ndarray, errors: np.ndarray, critical: Any, index: pd.Index
+    estimates: np.ndarray, errors: np.ndarray, critical: Any, index: pd.Index, **more: Any
 ) -> pd.DataFrame:
+    """Return estimates with their intervals. `more` adds columns, or replaces those."""
     low, high = estimates - critical * errors, estimates + critical * errors
     columns = {"estimate": estimates, "std_error": errors, "conf_low": low, "conf_high": high}
-    return pd.DataFrame(columns, index=index)
+    return pd.DataFrame(columns | more, index=index)
 
 
 def on_fisher_scale(table: pd.DataFrame) -> pd.DataFrame:
@@ -61,12 +62,13 @@ def on_fisher_scale(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**ends)
 
 
-def with_errors(estimates: pd.DataFrame, errors: pd.DataFrame) -> pd.DataFrame:
-    """Interleave the columns as dim1, se1, dim2, se2..."""
-    columns = {}
-    for name in estimates:
-        columns[name] = estimates[name].to_numpy()
-        columns[name.replace("dim", "se")] = errors[name].to_numpy()
+def with_errors(estimates: pd.DataFrame, errors: pd.DataFrame, **leading: Any) -> pd.DataFrame:
+    """Interleave the columns as dim1, se1, dim2, se2..., after any `leading` ones."""
+    columns = dict(leading)
+    for name, *pair in zip(
+        estimates.columns, estimates.to_numpy().T, errors.to_numpy().T, strict=True
+    ):
+        columns[name], columns[name.replace("dim", "se")] = pair
     return pd.DataFrame(columns, index=estimates.index)
 
 
@@ -103,4 +105,7 @@ def plane(dims: Sequence[int], count: int, remedy: str = RAISE_NDIM) -> list[int
 def as_cases(cases: Any) -> Any:
     """Return counts as integers, if they are whole. NaN stands for a column that has no count."""
     counts = np.array(cases, dtype=float)
-    return counts if (np.nan_to_num(counts) % 1).any() else pd.array(counts, dtype="Int64")
+    known = np.where(is_absent := np.isnan(counts), 0, counts)
+    return (
+        counts if (known % 1).any() else pd.arrays.IntegerArray(known.astype(np.int64), is_absent)
+    )

@@ -52,10 +52,10 @@ def contributing_points(fit: Fit, axis: int) -> pd.DataFrame:
     points = fit.estimator.points
     parts = (fit.estimator.params, points.contributions, points.cos2)
     estimate, contribution, cos2 = (each[:, axis] for each in parts)
-    columns = {"estimate": estimate, "contribution": contribution, "cos2": cos2}
-    table = pd.DataFrame({"kind": "coordinate", **columns}, fit.index.copy())
     order = np.lexsort([estimate, points.sides])
-    return table.iloc[order[(contribution >= (1 - 1e-9) * points.average)[order]]]
+    rows = order[(contribution >= (1 - 1e-9) * points.average)[order]]
+    columns = {"estimate": estimate[rows], "contribution": contribution[rows], "cos2": cos2[rows]}
+    return pd.DataFrame({"kind": ["coordinate"] * len(rows), **columns}, fit.index.take(rows))
 
 
 def plot_contributions(

@@ -61,8 +61,7 @@ def dimensions_table(fit: Fit) -> Table:
 
 
 def params_table(fit: Fit, **leading: Any) -> Table:
-    table = frames.with_errors(fit.params, fit.bse)
-    table = pd.concat([pd.DataFrame(leading, index=table.index), table], axis=1)
+    table = frames.with_errors(fit.params, fit.bse, **leading)
     footnote = ""
     if not fit.sample.sampling.is_simple:
         effects = design_effects(fit)[0]

@@ -97,9 +97,13 @@ def outcome(test: HypothesisTest) -> dict[str, Any]:
 
 def outcome_table(name: str, title: str, test: HypothesisTest, frame: Any = None) -> Table:
     """Return a table of one test, after any columns of `frame`."""
-    frame = pd.DataFrame(index=pd.Index(["all terms"], name="term")) if frame is None else frame
+    if frame is None:
+        columns = {name: np.array([value]) for name, value in outcome(test).items()}
+        frame = pd.DataFrame(columns, pd.Index(["all terms"], name="term"))
+    else:
+        frame = frame.assign(**outcome(test))
     footnote = f"Null hypothesis: {test.null}. Reference: {test.distribution}."
-    return Table(name, title, frame.assign(**outcome(test)), footnote=footnote)
+    return Table(name, title, frame, footnote=footnote)
 
 
 def independence_tables(fit: Fit) -> list[Table]:
@@ -109,9 +113,7 @@ def independence_tables(fit: Fit) -> list[Table]:
     if len(fit.terms) > 2:
         pairs, title = test.pairwise, "Tests of each pair"
         if len(pairs) > 28:
-            strength = (pairs["statistic"] / pairs["df"]).to_numpy()
-            pairs = pairs.iloc[np.argsort(-strength, kind="stable")].reset_index()
-            pairs.index = pd.RangeIndex(1, len(pairs) + 1, name="rank")
+            pairs = _ranked(pairs)
             title += ", strongest first"
         tables += [
             Table("pairwise", title, pairs, max_rows=28 if pairs is test.pairwise else 15),
@@ -124,6 +126,15 @@ def independence_tables(fit: Fit) -> list[Table]:
             ),
         ]
     return tables
+
+
+def _ranked(pairs: pd.DataFrame) -> pd.DataFrame:
+    """Number the pairs by their strength, with their terms as columns."""
+    columns = {name: pairs.index.get_level_values(name).array for name in pairs.index.names}
+    columns |= {name: column.to_numpy() for name, column in pairs.items()}
+    order = np.argsort(-columns["statistic"] / columns["df"], kind="stable")
+    ranks = pd.RangeIndex(1, len(pairs) + 1, name="rank")
+    return pd.DataFrame({name: column[order] for name, column in columns.items()}, ranks)
 
 
 def plot_spectrum(fit: Fit, ax: Axes | None) -> Axes:

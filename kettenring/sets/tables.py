@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from kettenring.design.terms import text_index
 from kettenring.errors import in_words, listing
 from kettenring.report.table import Table
 from kettenring.results import frames
@@ -149,27 +150,39 @@ def correlated_columns(fit: Fit[SetsEstimator], axis: int) -> pd.DataFrame:
 def description_table(
     fit: Fit, rule: str = "columns that correlate with the object scores"
 ) -> Table:
-    rows, ratios = {}, discrimination(fit)
-    for dim, name in enumerate(ratios, 1):
-        table = describe(fit, dim)
-        terms = ratios[name].sort_values(ascending=False, kind="stable")
-        rows[name, "terms"] = listing(terms.index[terms >= terms.mean() - 1e-9], _NAMED)
-        is_active = (table["role"] == "active").to_numpy()
-        strength = np.where(is_active, table.get("contribution", table["cos2"]), table["cos2"])
-        order = np.argsort(-strength, kind="stable")
-        names = np.array([t if t == level else f"{t}: {level}" for t, level in table.index])
-        for side, sign in (("negative", -1), ("positive", 1)):
-            own = order[sign * table["estimate"].to_numpy()[order] > 0]
-            rows[name, side] = listing(names[own[is_active[own]]], _NAMED) or "none"
-            if others := listing(names[own[~is_active[own]]], _NAMED):
-                rows[name, f"{side}, supplementary"] = others
-    index = pd.MultiIndex.from_tuples(rows, names=["dim", "aspect"])
+    rows = {}
+    for axis, ratios in enumerate(np.diagonal(fit.estimator.discrimination, 0, 1, 2).T):
+        name, order = f"dim{axis + 1}", np.argsort(-ratios, kind="stable")
+        above = order[ratios[order] >= np.nanmean(ratios) - 1e-9]
+        rows[name, "terms"] = listing((fit.terms[each].name for each in above), _NAMED)
+        active, others = _strongest(fit.outline.marks(fit, axis)), {}
+        if fit.outline.placed_groups(fit):
+            table = describe(fit, axis + 1)
+            others = _strongest(table.loc[table["role"] != "active", ["estimate", "cos2"]])
+        for side, names in active.items():
+            rows[name, side] = names or "none"
+            if others.get(side):
+                rows[name, f"{side}, supplementary"] = others[side]
+    index = text_index(dim=[dim for dim, _ in rows], aspect=[each for _, each in rows], sort=True)
     footnote = (
         f"Terms that discriminate, and {rule}, more than the average; strongest "
         "first. See describe()."
     )
     frame = pd.DataFrame({"marked_by": list(rows.values())}, index)
     return Table("description", "Description of the dimensions", frame, footnote=footnote)
+
+
+def _strongest(marks: pd.DataFrame) -> dict[str, str]:
+    """List the first points on each side of an axis."""
+    estimates = marks["estimate"].to_numpy()
+    strength = marks["contribution" if "contribution" in marks else "cos2"].to_numpy()
+    terms, levels = (marks.index.get_level_values(each).tolist() for each in (0, 1))
+    names = [t if t == level else f"{t}: {level}" for t, level in zip(terms, levels, strict=True)]
+    order = np.lexsort([estimates, -strength])
+    return {
+        side: listing((names[each] for each in order[sign * estimates[order] > 0]), _NAMED)
+        for side, sign in (("negative", -1), ("positive", 1))
+    }
 
 
 def terms_in_words(fit: Fit, closing: str = "") -> tuple[str, str]:

@@ -122,7 +122,8 @@ def _inertia_tables(fit: Fit[MCAEstimator]) -> list[Table]:
         "Share: of the total inertia. Benzécri: of the sum of the adjusted inertias, which is "
         "optimistic. Greenacre: of the inertia between variables, which is conservative."
     )
-    table = inertia(fit).dropna(axis=1, how="all")
+    columns = {k: v for k, v in fit.estimator.all_inertias.items() if not np.isnan(v).all()}
+    table = pd.DataFrame(columns, frames.dim_index(len(columns["estimate"])))
     footnote = footnote if "share_benzecri" in table else ""
     title, headings = "All principal inertias", {"estimate": "Inertia"}
     return [Table("inertia", title, table, {}, footnote, _SPECTRUM_ROWS, headings)]
