@@ -8,7 +8,8 @@ from tests.support import ROOT
 def test_a_fit_with_its_summary_loads_no_plotting_or_modelling_library():
     script = (
         "import sys, kettenring as k; k.mca(k.datasets.wg93()).summary().as_text();"
-        "print([name for name in ('matplotlib', 'statsmodels', 'sklearn') if name in sys.modules])"
+        "print([name for name in ('matplotlib', 'statsmodels', 'sklearn', 'formulaic')"
+        " if name in sys.modules])"
     )
     command = [sys.executable, "-W", "ignore", "-c", script]
     assert subprocess.check_output(command, text=True, cwd=ROOT).strip() == "[]"

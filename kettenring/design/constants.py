@@ -6,7 +6,8 @@ from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
 
 from kettenring.design.census import Census, NumberCensus
-from kettenring.design.formula import Parsed, named_columns, quoted
+from kettenring.design.formula import Parsed, quoted
+from kettenring.design.parser import named_columns
 from kettenring.design.reading import Request
 from kettenring.design.terms import Design, Term
 from kettenring.errors import KettenringError, in_words

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kettenring.design.formula import Parsed, Variable, WrittenTerm, named_columns, parse
+from kettenring.design.formula import Parsed, Variable, WrittenTerm
+from kettenring.design.parser import named_columns, parse
 from kettenring.errors import KettenringError, listing
 from kettenring.io.frames import to_pandas
 

@@ -14,10 +14,11 @@ from kettenring.design.answers import settle
 from kettenring.design.census import Census, take_census
 from kettenring.design.chunk import Chunk
 from kettenring.design.constants import constant_terms, without_constants
-from kettenring.design.formula import WrittenTerm, find_column, named_columns, parse
+from kettenring.design.formula import WrittenTerm, find_column
 from kettenring.design.joining import as_fitted
 from kettenring.design.learnt import learnt_notes
 from kettenring.design.notes import amount, coding_notes, forgotten_counts
+from kettenring.design.parser import named_columns, parse
 from kettenring.design.reading import Reading, Request
 from kettenring.design.sampling.build import build_sampling, surveyed
 from kettenring.design.sampling.designs import Sampling

@@ -48,6 +48,8 @@ def several_ticks(census: Census) -> Iterator[str]:
             continue
         cells = [text for (text,) in counted.cases]
         sep = separator(cells[:_ROWS])
+        if not any(sep in cell for cell in cells[:_ROWS]):
+            continue
         lists = [split(cell, sep) for cell in cells[:_ROWS]]
         alone = {each[0] for each in lists if len(each) == 1}
         first, later = (Counter(o for each in lists for o in each[s]) for s in np.s_[:1, 1:])

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from kettenring.design.chunk import Chunk, Layout
-from kettenring.design.formula import Answers, Variable, WrittenTerm
+from kettenring.design.formula import Answers, Module, Variable, WrittenTerm
 from kettenring.design.reading import Request
 from kettenring.design.sample import Sample
 from kettenring.design.sampling.designs import CaseSampling, ClusterSampling, Sampling
@@ -23,7 +23,6 @@ from kettenring.design.survey.plan import SurveyDesign
 from kettenring.design.survey.raking import Margin, Raking
 from kettenring.design.survey.stages import Stage
 from kettenring.design.terms import Design, Part, Term
-from kettenring.design.transforms import Module
 from kettenring.design.whitening import Whitening
 from kettenring.errors import KettenringError, listing
 from kettenring.storage.files import quietly

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from importlib import import_module
 from itertools import pairwise
 from typing import Any
@@ -13,15 +12,9 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS
 from formulaic.utils.stateful_transforms import stateful_eval, stateful_transform
 
+from kettenring.design.formula import Module
 from kettenring.design.scales import is_no_answer
 from kettenring.errors import Caution, KettenringError, check_count, listing, warn
-
-
-@dataclass(frozen=True)
-class Module:
-    """A module that a formula uses, held by name so that the fit can be pickled."""
-
-    name: str
 
 
 def categories(x: pd.Series, levels: Sequence[object] | None = None) -> pd.Series:

@@ -13,7 +13,6 @@ import pandas as pd
 from kettenring.design.answers import memberships, ticked
 from kettenring.design.formula import Variable, as_written, quoted
 from kettenring.design.levels import MISSING, Order, label
-from kettenring.design.transforms import FUNCTIONS, run
 from kettenring.errors import KettenringError
 from kettenring.storage.trust import check_trusted
 
@@ -203,6 +202,8 @@ def is_by_row(
     variable: Variable, frame: pd.DataFrame, rows: np.ndarray | None, state: dict[str, Any]
 ) -> bool:
     """Whether some rows get the same values alone as together, unlike in ``I(x - x.mean())``."""
+    from kettenring.design.transforms import FUNCTIONS
+
     if variable.function in FUNCTIONS and _PLAIN_CALL.fullmatch(variable.code or ""):
         return True
     present = complete_rows(frame, list(variable.columns.values()))
@@ -234,6 +235,8 @@ def complete_rows(frame: pd.DataFrame, columns: list[Hashable]) -> np.ndarray:
 def _run(
     variable: Variable, frame: pd.DataFrame, rows: np.ndarray, state: dict[str, Any]
 ) -> pd.Series | np.ndarray:
+    from kettenring.design.transforms import run  # with formulaic, which is slow to import
+
     assert variable.code is not None
     if variable.refusal:
         raise KettenringError(variable.refusal)

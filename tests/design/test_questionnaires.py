@@ -9,7 +9,7 @@ import pytest
 
 import kettenring
 from kettenring import KettenringError, KettenringWarning, gcca, homals, mca, princals, qha
-from kettenring.design.formula import parse
+from kettenring.design.parser import parse
 from kettenring.design.scales import scale_order
 from tests.support import assert_influence_matches, survey
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from kettenring.design.formula import Variable, find_column, parse
+from kettenring.design.formula import Variable, find_column
+from kettenring.design.parser import parse
 from kettenring.design.survey.plan import SurveyDesign, replicate_scales
 from kettenring.design.survey.raking import Raking, cell_codes
 from kettenring.design.survey.stages import Stage, stage_columns

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from kettenring.design.formula import parse
 from kettenring.design.levels import label
+from kettenring.design.parser import parse
 from kettenring.design.sample import Sample, prepare
 from kettenring.design.values import as_floats, is_numeric
 from kettenring.errors import Caution, KettenringError, listing, suggestion

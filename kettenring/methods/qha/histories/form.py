@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from kettenring.design.answers import settle
-from kettenring.design.formula import Variable, WrittenTerm, find_column, parse
+from kettenring.design.formula import Variable, WrittenTerm, find_column
+from kettenring.design.parser import parse
 from kettenring.design.values import MAX_CATEGORIES, Factor, Numbers, evaluate
 from kettenring.errors import Caution, KettenringError, listing
 from kettenring.io.base import FrameSource

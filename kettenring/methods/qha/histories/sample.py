@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kettenring.design.formula import find_column, named_columns
+from kettenring.design.formula import find_column
 from kettenring.design.levels import MISSING
+from kettenring.design.parser import named_columns
 from kettenring.design.sample import Sample, prepare
 from kettenring.design.survey.columns import Survey
 from kettenring.design.survey.plan import as_design
