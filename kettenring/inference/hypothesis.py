@@ -74,7 +74,13 @@ def monte_carlo_pvalue(observed: np.ndarray, draws: np.ndarray) -> np.ndarray:
 
 def with_adjusted(tests: pd.DataFrame, adjust: str) -> pd.DataFrame:
     """Return a copy with the p-values adjusted for their number, in a column named for how."""
-    pvalues, tests = tests["pvalue"].to_numpy(), tests.copy()
+    return pd.DataFrame(adjusted_columns(tests, adjust), tests.index.copy())
+
+
+def adjusted_columns(tests: pd.DataFrame, adjust: str) -> dict[str, np.ndarray]:
+    """Return the columns of `with_adjusted`."""
+    columns = {name: column.to_numpy() for name, column in tests.items()}
+    pvalues = columns["pvalue"]
     adjusted, known = np.full(len(pvalues), np.nan), np.flatnonzero(~np.isnan(pvalues))
     order = known[np.argsort(pvalues[known])]
     if adjust == "holm":
@@ -87,8 +93,8 @@ def with_adjusted(tests: pd.DataFrame, adjust: str) -> pd.DataFrame:
 
         with np.errstate(divide="ignore"):
             adjusted[order] = multipletests(pvalues[order], method=adjust, is_sorted=True)[1]
-    tests.insert(3, f"pvalue_{adjust.replace('-', '_')}", adjusted)
-    return tests
+    first = {name: columns[name] for name in ("statistic", "df", "pvalue")}
+    return first | {f"pvalue_{adjust.replace('-', '_')}": adjusted} | columns
 
 
 def wald(estimates: np.ndarray, covariance: np.ndarray, df: float, null: str) -> HypothesisTest:

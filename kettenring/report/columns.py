@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kettenring.report.labels import printable
+from kettenring.report.labels import is_plain_text, printable
 
 Format = str | Callable[[Any], str]
 
@@ -53,21 +53,27 @@ _NOISE = 1e-12
 class Values:
     """A column as a plain list, which is far quicker to go through than a Series."""
 
+    label: Any
     items: list[Any]
     is_integer: bool
     is_numeric: bool  # it holds numbers only, whatever its dtype
     sizes: np.ndarray  # the absolute values of its finite numbers
 
     @classmethod
-    def of(cls, cells: np.ndarray, dtype: Any) -> Values:
-        """Take an array of objects, and the dtype that they had in their frame."""
+    def of(cls, label: Any, cells: Any, dtype: Any = None) -> Values:
+        """Take a list or an array, and the dtype of its column if that is another."""
+        if isinstance(cells, list):
+            if all(type(cell) is str for cell in cells):
+                return cls(label, cells, False, False, np.zeros(0))
+            cells = np.array(cells)
+        dtype = cells.dtype if dtype is None else dtype
         is_numeric, present = dtype.kind in "iuf", cells
-        if not (is_numeric and isinstance(dtype, np.dtype)):
-            present = cells[pd.notna(cells)]
+        if isinstance(dtype, np.dtypes.ObjectDType) or not isinstance(dtype, np.dtype):
+            present = np.asarray(cells, object)[pd.notna(cells)]
         if isinstance(dtype, np.dtypes.ObjectDType):
             is_numeric = len(present) > 0 and all(map(is_number, present))
         sizes = np.abs(present.astype(float)) if is_numeric else np.zeros(0)
-        return cls(cells.tolist(), dtype.kind in "iu", is_numeric, sizes[np.isfinite(sizes)])
+        return cls(label, cells.tolist(), dtype.kind in "iu", is_numeric, sizes[np.isfinite(sizes)])
 
 
 def heading(name: object) -> str:
@@ -97,7 +103,7 @@ def is_share(name: str) -> bool:
 
 
 def is_number(value: object) -> bool:
-    return isinstance(value, (float, int, Real)) and not isinstance(value, bool)
+    return not isinstance(value, (str, bool)) and isinstance(value, (float, int, Real))
 
 
 def is_missing(value: object) -> bool:
@@ -128,20 +134,21 @@ def default_formats(names: Sequence[str], columns: Sequence[Values]) -> list[For
     return [formats[position] for position in range(len(names))]
 
 
-def format_cell(value: Any, form: Format, numeric: bool) -> str:
+def format_cells(values: list[Any], form: Format, numeric: bool) -> list[str]:
     """Apply a format: a function, a specification (``".2f"``) or a template (``"{:.2f}"``)."""
-    if type(value) is not float or not math.isfinite(value):
-        if is_missing(value):
-            return "NaN" if numeric else ""
-        if is_number(value) and math.isinf(value):
-            return "Inf" if value > 0 else "-Inf"
-    if callable(form):
-        text = form(value)
-    else:
-        text = form.format(value) if "{" in form else format(value, form)
-    if text.startswith("-0") and _MINUS_ZERO.fullmatch(text) and is_number(value):
-        return text[1:]
-    return printable(text)
+    if isinstance(form, str):
+        form = (form if "{" in form else f"{{:{form}}}").format
+    cells = []
+    for value in values:
+        is_plain = type(value) in (float, int) and math.isfinite(value)
+        if not is_plain and is_missing(value):
+            text = "NaN" if numeric else ""
+        elif not is_plain and is_number(value) and math.isinf(value):
+            text = "Inf" if value > 0 else "-Inf"
+        elif (text := form(value))[:2] == "-0" and _MINUS_ZERO.fullmatch(text) and is_number(value):
+            text = text[1:]
+        cells.append(text)
+    return cells if is_plain_text("".join(cells)) else list(map(printable, cells))
 
 
 def show_small_estimates(
@@ -162,7 +169,7 @@ def show_small_estimates(
         ):
             if error.startswith("<") and abs(estimate) < 100 * float(error[1:]):
                 for position in (names.index(each) for each in [name, *own] if each in names):
-                    cells[position][row] = format_cell(values[position][row], ".2e", True)
+                    (cells[position][row],) = format_cells([values[position][row]], ".2e", True)
 
 
 def _real_formats(family: list[tuple[str, np.ndarray]]) -> list[Format]:
@@ -215,7 +222,7 @@ def _percentage(value: float) -> str:
 
 def _anything(value: Any) -> str:
     """Format a cell of a column that holds text, truth values or a mixture."""
-    if isinstance(value, bool | np.bool_):
+    if isinstance(value, (bool, np.bool_)):
         return "yes" if value else "no"
     if is_number(value):
         whole = value % 1 == 0 and abs(value) < 1e15

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Callable
+from functools import lru_cache
 
 Measure = Callable[[str], int]
 
@@ -15,10 +16,14 @@ _UNPRINTABLE = re.compile(
 )
 
 
+def is_plain_text(text: str) -> bool:
+    return text.isascii() and text.isprintable()
+
+
 def printable(value: object) -> str:
     """Return a value as one line: breaks become spaces, and control characters are spelt out."""
     line = str(value)
-    if line.isascii() and line.isprintable():
+    if is_plain_text(line):
         return line
     line = _BREAKS.sub(" ", line)
     line = _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], line)
@@ -29,12 +34,14 @@ def display_width(text: str) -> int:
     """Count the terminal columns of a line: two for a wide character, none for an accent."""
     if text.isascii():
         return len(text)
-    return sum(
-        0
-        if unicodedata.category(character) in ("Mn", "Me", "Cf")
-        else 1 + (unicodedata.east_asian_width(character) in ("W", "F"))
-        for character in text
-    )
+    return sum(map(_character_width, text))
+
+
+@lru_cache(maxsize=4096)
+def _character_width(character: str) -> int:
+    if unicodedata.category(character) in ("Mn", "Me", "Cf"):
+        return 0
+    return 1 + (unicodedata.east_asian_width(character) in ("W", "F"))
 
 
 def type_width(text: str) -> int:
@@ -54,6 +61,9 @@ def wrap(text: str, width: int, measure: Measure = display_width) -> list[str]:
             continue
         if lines[-1]:
             lines.append("")
+        if measure(word) <= width:
+            lines[-1] = word
+            continue
         for character in word:
             if lines[-1] and measure(lines[-1] + character) > width:
                 lines.append("")

@@ -96,6 +96,8 @@ def _pack(units: list[list[int]], widths: list[int], room: int) -> list[list[int
 
 def _widen(widths: list[int], natural: list[int], width: int) -> list[int]:
     """Hand the spare room, a character at a time, to the narrowest column that still wraps."""
+    if sum(natural) + GAP * (len(natural) - 1) <= width:
+        return natural
     for _ in range(width + GAP - sum(widths) - GAP * len(widths)):
         wrapping = [p for p in range(len(widths)) if widths[p] < natural[p]]
         if not wrapping:

@@ -5,14 +5,24 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import groupby, islice, repeat
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from kettenring.report import columns
 from kettenring.report.labels import printable
 
 _DIMENSION = re.compile(r"dim\d+")
+
+
+class Arrays(NamedTuple):
+    """What a DataFrame is made from. For a small table, making one costs as much as printing it."""
+
+    columns: Mapping[str, Any]  # a list or an array for each
+    labels: pd.Index  # of the rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +36,15 @@ class Table:
 
     name: str  # its key in `Summary.tables`, and its sheet in a workbook
     title: str
-    frame: pd.DataFrame
-    formats: Mapping[str, columns.Format] = field(default_factory=dict)  # see `format_cell`
+    content: pd.DataFrame | Arrays
+    formats: Mapping[str, columns.Format] = field(default_factory=dict)  # see `format_cells`
     footnote: str = ""
     max_rows: int = 60  # a summary shortens a longer table; a document holds all of it
     headings: Mapping[str, str] = field(default_factory=dict)  # in place of the default ones
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        return pd.DataFrame(*self.content) if isinstance(self.content, Arrays) else self.content
 
 
 @dataclass(frozen=True)
@@ -42,8 +56,7 @@ class Column:
     numeric: bool = False
 
 
-@dataclass(frozen=True)
-class Row:
+class Row(NamedTuple):
     """Formatted cells, and whether they open a term's group of rows."""
 
     cells: tuple[str, ...]
@@ -64,17 +77,15 @@ class Grid:
 
 def format_table(table: Table, *, shorten: bool = False) -> Grid:
     """Format a table's cells; with `shorten`, only about `max_rows` rows of them."""
-    frame = table.frame
-    stubs, labels = row_labels(frame.index)
-    pairs = zip(frame.to_numpy(object).T, frame.dtypes.tolist(), strict=True)
-    values = [columns.Values.of(*pair) for pair in pairs]
-    body = _describe_columns(table, values)
+    index, values = _contents(table)
+    stubs, labels = row_labels(index)
+    body = _describe_columns(table, index, values)
 
     grouped = len(stubs) > 1
-    groups = [list(range(len(frame)))] if len(frame) else []
+    groups = [list(range(len(index)))] if len(index) else []
     if grouped:
-        groups = [list(run) for _, run in groupby(range(len(frame)), lambda row: labels[row][0])]
-    quotas = _quotas([len(group) for group in groups], table.max_rows if shorten else len(frame))
+        groups = [list(run) for _, run in groupby(range(len(index)), lambda row: labels[row][0])]
+    quotas = _quotas([len(group) for group in groups], table.max_rows if shorten else len(index))
     shown = [row for group, quota in zip(groups, quotas, strict=False) for row in group[:quota]]
     formatted = _cells(table, body, values, shown)
 
@@ -90,10 +101,10 @@ def format_table(table: Table, *, shorten: bool = False) -> Grid:
             rows.append(Row(tuple(gap)))
 
     footnotes = [table.footnote] if table.footnote else []
-    if left_out := len(frame) - sum(quotas):
+    if left_out := len(index) - sum(quotas):
         last = f", and all after {labels[groups[len(quotas) - 1][0]][0]}" if grouped else ""
         footnotes.append(
-            f"{left_out:,} of {len(frame):,} rows are left out"
+            f"{left_out:,} of {len(index):,} rows are left out"
             f"{f' (those marked{last})' if len(quotas) < len(groups) else ''}; "
             f'.tables["{table.name}"] holds all.'
         )
@@ -107,6 +118,14 @@ def format_table(table: Table, *, shorten: bool = False) -> Grid:
     )
 
 
+def _contents(table: Table) -> tuple[pd.Index, list[columns.Values]]:
+    """Return the index and the columns, however the table holds them."""
+    if isinstance(content := table.content, Arrays):
+        return content.labels, [columns.Values.of(*pair) for pair in content.columns.items()]
+    parts = (content.columns.tolist(), content.to_numpy(object).T, content.dtypes.tolist())
+    return content.index, list(map(columns.Values.of, *parts))
+
+
 def _cells(
     table: Table, body: list[Column], values: list[columns.Values], rows: list[int]
 ) -> Iterator[tuple[str, ...]]:
@@ -115,11 +134,9 @@ def _cells(
     defaults = columns.default_formats(names, values)
     shown = [[column.items[row] for row in rows] for column in values]
     cells = []
-    for label, default, column, items in zip(
-        table.frame.columns.tolist(), defaults, body, shown, strict=True
-    ):
-        form = table.formats.get(label, default)
-        cells.append([columns.format_cell(item, form, column.numeric) for item in items])
+    for column, default, items in zip(values, defaults, shown, strict=True):
+        form = table.formats.get(column.label, default)
+        cells.append(columns.format_cells(items, form, column.is_numeric))
     columns.show_small_estimates(names, shown, cells)
     return zip(*cells, strict=True) if cells else repeat(())
 
@@ -148,10 +165,11 @@ def _labels(index: pd.Index) -> list[str]:
     return ["NaN" if columns.is_missing(each) else printable(each) for each in index.tolist()]
 
 
-def _describe_columns(table: Table, values: list[columns.Values]) -> list[Column]:
-    frame, labels = table.frame, table.frame.columns.tolist()
-    is_square = len(labels) == len(frame) and labels == frame.index.tolist()
-    own_labels = frame.columns.name not in (None, "dim") or is_square
+def _describe_columns(table: Table, index: pd.Index, values: list[columns.Values]) -> list[Column]:
+    labels = [column.label for column in values]
+    own_labels = len(labels) == len(index) and labels == index.tolist()
+    if not isinstance(table.content, Arrays):
+        own_labels |= table.content.columns.name not in (None, "dim")
     described = []
     for label, column in zip(labels, values, strict=True):
         default = printable(label) if own_labels else columns.heading(label)

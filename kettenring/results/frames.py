@@ -42,6 +42,12 @@ def long_index(index: pd.MultiIndex, count: int) -> pd.MultiIndex:
     )
 
 
+def labels_of(index: pd.MultiIndex) -> dict[str, np.ndarray]:
+    """Return each level of an index that has no gaps, as an array with a label for each row."""
+    levels = zip(index.names, index.levels, index.codes, strict=True)
+    return {name: np.array(level.tolist(), object)[codes] for name, level, codes in levels}
+
+
 def wald_table(
     estimates: np.ndarray, errors: np.ndarray, critical: Any, index: pd.Index, **more: Any
 ) -> pd.DataFrame:
@@ -62,14 +68,17 @@ def on_fisher_scale(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**ends)
 
 
-def with_errors(estimates: pd.DataFrame, errors: pd.DataFrame, **leading: Any) -> pd.DataFrame:
-    """Interleave the columns as dim1, se1, dim2, se2..., after any `leading` ones."""
-    columns = dict(leading)
-    for name, *pair in zip(
-        estimates.columns, estimates.to_numpy().T, errors.to_numpy().T, strict=True
-    ):
-        columns[name], columns[name.replace("dim", "se")] = pair
-    return pd.DataFrame(columns, index=estimates.index)
+def interleaved(estimates: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
+    """Name the columns dim1, se1, dim2, se2..."""
+    columns = {}
+    for dim, pair in enumerate(zip(estimates.T + 0.0, errors.T, strict=True), 1):
+        columns[f"dim{dim}"], columns[f"se{dim}"] = pair
+    return columns
+
+
+def with_errors(estimates: pd.DataFrame, errors: pd.DataFrame) -> pd.DataFrame:
+    """Interleave two `wide` tables."""
+    return pd.DataFrame(interleaved(estimates.to_numpy(), errors.to_numpy()), estimates.index)
 
 
 def on_rows(values: np.ndarray, positions: np.ndarray | None, frame: pd.DataFrame) -> np.ndarray:

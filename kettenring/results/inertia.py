@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from kettenring.report.table import Table
+from kettenring.report.table import Arrays, Table
 from kettenring.results import frames
 from kettenring.results.fit import Fit
 from kettenring.results.titles import term_titles
@@ -32,14 +32,14 @@ def inertia_shares(values: np.ndarray, total: float) -> pd.DataFrame:
 
 def contributions_table(fit: Fit) -> Table:
     points = fit.estimator.points
-    columns = {"mass": points.masses, "share": points.inertia_shares}
-    for dim, pair in enumerate(zip(points.contributions.T, points.cos2.T, strict=True), 1):
+    columns, cos2 = {"mass": points.masses, "share": points.inertia_shares}, points.cos2
+    for dim, pair in enumerate(zip(points.contributions.T, cos2.T, strict=True), 1):
         columns[f"ctr{dim}"], columns[f"cos2_{dim}"] = pair
-    columns["quality"] = points.cos2.sum(axis=1)
+    columns["quality"] = cos2.sum(axis=1)
     return Table(
         "contributions",
         "Contributions and squared cosines",
-        pd.DataFrame(columns, index=fit.index),
+        Arrays(columns, fit.index),
         formats={name: ".3f" for name in columns if name.startswith(("cos2", "quality"))},
         footnote="Inertia: the point's share of the total. Quality: the sum of its squared "
         "cosines.",
@@ -47,13 +47,17 @@ def contributions_table(fit: Fit) -> Table:
     )
 
 
-def contributing_points(fit: Fit, axis: int) -> pd.DataFrame:
+def contributing_rows(fit: Fit, axis: int) -> np.ndarray:
     """Return the points that contribute at least the average, side by side along the axis."""
     points = fit.estimator.points
+    order = np.lexsort([fit.estimator.params[:, axis], points.sides])
+    return order[(points.contributions[:, axis] >= (1 - 1e-9) * points.average)[order]]
+
+
+def contributing_points(fit: Fit, axis: int) -> pd.DataFrame:
+    points, rows = fit.estimator.points, contributing_rows(fit, axis)
     parts = (fit.estimator.params, points.contributions, points.cos2)
     estimate, contribution, cos2 = (each[:, axis] for each in parts)
-    order = np.lexsort([estimate, points.sides])
-    rows = order[(contribution >= (1 - 1e-9) * points.average)[order]]
     columns = {"estimate": estimate[rows], "contribution": contribution[rows], "cos2": cos2[rows]}
     return pd.DataFrame({"kind": ["coordinate"] * len(rows), **columns}, fit.index.take(rows))
 

@@ -44,4 +44,4 @@ def marked(table: Table, found: Support | None) -> Table:
     few = f"{FEW_CASES:g} effective cases"
     few += f" or {FEW_CLUSTERS:g} clusters" * bool((found.clusters < found.cases - 1e-6).any())
     footnote = f"{table.footnote} Thin: under {few}, so its errors are rough.".lstrip()
-    return replace(table, frame=frame, footnote=footnote)
+    return replace(table, content=frame, footnote=footnote)

@@ -13,7 +13,7 @@ from kettenring.design.terms import pair_index
 from kettenring.errors import check_choice
 from kettenring.inference.intervals import critical_value
 from kettenring.report.summary import Summary
-from kettenring.report.table import Table
+from kettenring.report.table import Arrays, Table
 from kettenring.results import frames
 from kettenring.results.estimates import convergence, design_effects, dimensions, value_doubt
 from kettenring.results.fit import Fit
@@ -61,7 +61,7 @@ def dimensions_table(fit: Fit) -> Table:
 
 
 def params_table(fit: Fit, **leading: Any) -> Table:
-    table = frames.with_errors(fit.params, fit.bse, **leading)
+    table = Arrays(leading | frames.interleaved(fit.estimator.params, fit.errors.params), fit.index)
     footnote = ""
     if not fit.sample.sampling.is_simple:
         effects = design_effects(fit)[0]

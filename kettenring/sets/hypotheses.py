@@ -12,6 +12,7 @@ from kettenring.errors import KettenringError, check_choice, check_count, warn
 from kettenring.inference.hypothesis import (
     ADJUSTMENTS,
     HypothesisTest,
+    adjusted_columns,
     with_adjusted,
 )
 from kettenring.inference.independence import (
@@ -22,8 +23,9 @@ from kettenring.inference.independence import (
     partial_independence,
 )
 from kettenring.inference.resampling import Draws
-from kettenring.report.table import Table
+from kettenring.report.table import Arrays, Table
 from kettenring.results.fit import Fit, kept
+from kettenring.results.frames import labels_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -98,8 +100,8 @@ def outcome(test: HypothesisTest) -> dict[str, Any]:
 def outcome_table(name: str, title: str, test: HypothesisTest, frame: Any = None) -> Table:
     """Return a table of one test, after any columns of `frame`."""
     if frame is None:
-        columns = {name: np.array([value]) for name, value in outcome(test).items()}
-        frame = pd.DataFrame(columns, pd.Index(["all terms"], name="term"))
+        columns = {name: [value] for name, value in outcome(test).items()}
+        frame = Arrays(columns, pd.Index(["all terms"], name="term"))
     else:
         frame = frame.assign(**outcome(test))
     footnote = f"Null hypothesis: {test.null}. Reference: {test.distribution}."
@@ -107,20 +109,18 @@ def outcome_table(name: str, title: str, test: HypothesisTest, frame: Any = None
 
 
 def independence_tables(fit: Fit) -> list[Table]:
-    test = independence_test(fit)
+    test = _independence(fit)
     assert test.pairwise is not None
     tables = [outcome_table("independence", "Test of complete independence", test)]
     if len(fit.terms) > 2:
-        pairs, title = test.pairwise, "Tests of each pair"
-        if len(pairs) > 28:
-            pairs = _ranked(pairs)
-            title += ", strongest first"
+        partial, notes = _asymptotic(fit, 0)
+        warn(notes)
         tables += [
-            Table("pairwise", title, pairs, max_rows=28 if pairs is test.pairwise else 15),
+            _pairs_table(test.pairwise),
             Table(
                 "partial_independence",
                 "Tests of partial independence",
-                partial_tests(fit),
+                Arrays(adjusted_columns(partial, "holm"), partial.index),
                 footnote="Null hypothesis: the term is independent of all others. The test "
                 "uses dimension 1 of MAXVAR (de Leeuw 1984).",
             ),
@@ -128,13 +128,15 @@ def independence_tables(fit: Fit) -> list[Table]:
     return tables
 
 
-def _ranked(pairs: pd.DataFrame) -> pd.DataFrame:
-    """Number the pairs by their strength, with their terms as columns."""
-    columns = {name: pairs.index.get_level_values(name).array for name in pairs.index.names}
-    columns |= {name: column.to_numpy() for name, column in pairs.items()}
-    order = np.argsort(-columns["statistic"] / columns["df"], kind="stable")
+def _pairs_table(pairs: pd.DataFrame) -> Table:
+    """Many pairs are numbered by their strength, with their terms as columns."""
+    columns, title = adjusted_columns(pairs, "holm"), "Tests of each pair"
+    if len(pairs) <= 28:
+        return Table("pairwise", title, Arrays(columns, pairs.index))
+    order = np.argsort(-(columns["statistic"] / columns["df"]), kind="stable")
+    columns = {name: each[order] for name, each in (labels_of(pairs.index) | columns).items()}
     ranks = pd.RangeIndex(1, len(pairs) + 1, name="rank")
-    return pd.DataFrame({name: column[order] for name, column in columns.items()}, ranks)
+    return Table("pairwise", f"{title}, strongest first", Arrays(columns, ranks), max_rows=15)
 
 
 def plot_spectrum(fit: Fit, ax: Axes | None) -> Axes:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from kettenring.design.terms import text_index
 from kettenring.errors import in_words, listing
-from kettenring.report.table import Table
+from kettenring.report.table import Arrays, Table
 from kettenring.results import frames
 from kettenring.results.fit import Fit, kept
 from kettenring.results.frames import as_cases
@@ -132,7 +132,7 @@ def terms_table(fit: Fit) -> Table:
     needless = ["role"] * (len(names) == len(design.terms))
     needless += ["label"] * (not any(columns["label"]))
     shown = {name: column for name, column in columns.items() if name not in needless}
-    return Table("terms", "Terms", pd.DataFrame(shown, index=names))
+    return Table("terms", "Terms", Arrays(shown, names))
 
 
 def correlated_columns(fit: Fit[SetsEstimator], axis: int) -> pd.DataFrame:
@@ -147,18 +147,38 @@ def correlated_columns(fit: Fit[SetsEstimator], axis: int) -> pd.DataFrame:
     return table[table["cos2"] >= (1 - 1e-9) * table["cos2"].mean()]
 
 
+def sides(index: pd.MultiIndex, estimates: np.ndarray, strength: np.ndarray) -> dict[str, str]:
+    """List the strongest points on each side of an axis."""
+    terms, levels = frames.labels_of(index).values()
+    names = [t if t == level else f"{t}: {level}" for t, level in zip(terms, levels, strict=True)]
+    order = np.lexsort([estimates, -strength])
+    return {
+        side: listing((names[each] for each in order[sign * estimates[order] > 0]), _NAMED)
+        for side, sign in (("negative", -1), ("positive", 1))
+    }
+
+
+def _marked_sides(fit: Fit, axis: int) -> dict[str, str]:
+    marks = fit.outline.marks(fit, axis)
+    strength = marks["contribution" if "contribution" in marks else "cos2"]
+    return sides(marks.index, marks["estimate"].to_numpy(), strength.to_numpy())
+
+
 def description_table(
-    fit: Fit, rule: str = "columns that correlate with the object scores"
+    fit: Fit,
+    rule: str = "columns that correlate with the object scores",
+    active_sides: Callable[[Fit, int], dict[str, str]] = _marked_sides,
 ) -> Table:
     rows = {}
     for axis, ratios in enumerate(np.diagonal(fit.estimator.discrimination, 0, 1, 2).T):
         name, order = f"dim{axis + 1}", np.argsort(-ratios, kind="stable")
         above = order[ratios[order] >= np.nanmean(ratios) - 1e-9]
         rows[name, "terms"] = listing((fit.terms[each].name for each in above), _NAMED)
-        active, others = _strongest(fit.outline.marks(fit, axis)), {}
+        active, others = active_sides(fit, axis), {}
         if fit.outline.placed_groups(fit):
             table = describe(fit, axis + 1)
-            others = _strongest(table.loc[table["role"] != "active", ["estimate", "cos2"]])
+            table = table[table["role"] != "active"]
+            others = sides(table.index, table["estimate"].to_numpy(), table["cos2"].to_numpy())
         for side, names in active.items():
             rows[name, side] = names or "none"
             if others.get(side):
@@ -168,21 +188,8 @@ def description_table(
         f"Terms that discriminate, and {rule}, more than the average; strongest "
         "first. See describe()."
     )
-    frame = pd.DataFrame({"marked_by": list(rows.values())}, index)
+    frame = Arrays({"marked_by": list(rows.values())}, index)
     return Table("description", "Description of the dimensions", frame, footnote=footnote)
-
-
-def _strongest(marks: pd.DataFrame) -> dict[str, str]:
-    """List the first points on each side of an axis."""
-    estimates = marks["estimate"].to_numpy()
-    strength = marks["contribution" if "contribution" in marks else "cos2"].to_numpy()
-    terms, levels = (marks.index.get_level_values(each).tolist() for each in (0, 1))
-    names = [t if t == level else f"{t}: {level}" for t, level in zip(terms, levels, strict=True)]
-    order = np.lexsort([estimates, -strength])
-    return {
-        side: listing((names[each] for each in order[sign * estimates[order] > 0]), _NAMED)
-        for side, sign in (("negative", -1), ("positive", 1))
-    }
 
 
 def terms_in_words(fit: Fit, closing: str = "") -> tuple[str, str]:

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 import kettenring as k
 from kettenring import aspects
-from kettenring.design import values
+from kettenring.design import transforms
 from tests.released import cases, observe
 
 OF_ROWS = {"scores", "augment", "leave_out", "object_contributions", "object_cos2", "time_spent"}
@@ -86,7 +86,7 @@ def data_of(name):
 
 
 def forbid_expressions(monkeypatch):
-    monkeypatch.setattr(values, "run", lambda *_: pytest.fail("An expression was run."))
+    monkeypatch.setattr(transforms, "run", lambda *_: pytest.fail("An expression was run."))
 
 
 @pytest.mark.parametrize("name", cases.CASES)

@@ -144,7 +144,7 @@ def lineals_tables(fit: Fit[Lineals]) -> list[Table]:
     )
     if len(table.frame) > _SHOWN_PAIRS:
         ranked = table.frame.sort_values("difference", ascending=False, kind="stable")
-        table = replace(table, frame=ranked, title=f"{table.title}, least linear first")
+        table = replace(table, content=ranked, title=f"{table.title}, least linear first")
     record = convergence(fit)[["converged", "iterations"]].reset_index(drop=True)
     own = {"convergence": Table("convergence", "Convergence", record)}
     return [own.get(each.name, each) for each in set_tables(fit, [correlation_table(fit), table])]

@@ -11,17 +11,17 @@ from kettenring.design.sample import Sample
 from kettenring.design.terms import label_index
 from kettenring.errors import Caution, KettenringError, check_choice, check_count, listing
 from kettenring.methods.mca.estimator import MCAEstimator
-from kettenring.report.table import Table
+from kettenring.report.table import Arrays, Table
 from kettenring.results import frames
 from kettenring.results.fit import Fit, Wording
 from kettenring.results.frames import as_cases
-from kettenring.results.inertia import contributions_table
+from kettenring.results.inertia import contributing_rows, contributions_table
 from kettenring.results.provenance import DEVILLE_SAPORTA_1983
 from kettenring.results.supplementary import supplementary_tables
 from kettenring.results.tables import convergence_tables, dimensions_table, params_table
 from kettenring.sets.hypotheses import independence_tables, marked_uncorrected, maxvar_spectrum
 from kettenring.sets.result import SETS
-from kettenring.sets.tables import description_table, discrimination_table, terms_table
+from kettenring.sets.tables import description_table, discrimination_table, sides, terms_table
 from kettenring.solvers.eigen import TIE
 
 _SPECTRUM_ROWS = 10
@@ -106,13 +106,19 @@ def summary_tables(fit: Fit[MCAEstimator]) -> list[Table]:
         dimensions_table(fit),
         *_inertia_tables(fit),
         *convergence_tables(fit),
-        description_table(fit, "categories that contribute"),
+        description_table(fit, "categories that contribute", _sides),
         params_table(fit, cases=as_cases([n for term in fit.terms for n in term.parts[0].cases])),
         contributions_table(fit),
         discrimination_table(fit, f"Cronbach's alpha: {alphas}."),
         *supplementary_tables(fit),
         *independence_tables(fit),
     ]
+
+
+def _sides(fit: Fit[MCAEstimator], axis: int) -> dict[str, str]:
+    rows, estimator = contributing_rows(fit, axis), fit.estimator
+    estimates, strength = estimator.params[rows, axis], estimator.points.contributions[rows, axis]
+    return sides(fit.index.take(rows), estimates, strength)
 
 
 def _inertia_tables(fit: Fit[MCAEstimator]) -> list[Table]:
@@ -123,8 +129,8 @@ def _inertia_tables(fit: Fit[MCAEstimator]) -> list[Table]:
         "optimistic. Greenacre: of the inertia between variables, which is conservative."
     )
     columns = {k: v for k, v in fit.estimator.all_inertias.items() if not np.isnan(v).all()}
-    table = pd.DataFrame(columns, frames.dim_index(len(columns["estimate"])))
-    footnote = footnote if "share_benzecri" in table else ""
+    table = Arrays(columns, frames.dim_index(len(columns["estimate"])))
+    footnote = footnote if "share_benzecri" in columns else ""
     title, headings = "All principal inertias", {"estimate": "Inertia"}
     return [Table("inertia", title, table, {}, footnote, _SPECTRUM_ROWS, headings)]
 
@@ -226,9 +232,11 @@ def _weights(estimator: MCAEstimator, limit: int) -> str:
 def _margins(estimator: MCAEstimator) -> list[str]:
     """Warn of a level that holds the sums of its term's other levels, as a table's total does."""
     design, covariance, found = estimator.sample.design, estimator.whitening.covariance, []
+    if design.request.freq is None:
+        return []
     for term, block in zip(design.terms, estimator.coded.slices, strict=True):
         halves = np.flatnonzero(np.abs(estimator.shares[block] - 0.5) < 1e-12)
-        for level in halves if design.request.freq is not None and len(term.labels) > 2 else []:
+        for level in halves if len(term.labels) > 2 else []:
             links = np.abs(np.delete(covariance[block], block, axis=1)).max(axis=1)
             if links[level] < 1e-12 < links.max():
                 found.append(f"{term.name} {term.labels[level]}")

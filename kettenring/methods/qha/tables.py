@@ -146,7 +146,7 @@ def _encodings_table(fit: Fit[Harmonic]) -> Table:
     table, states = params_table(fit), len(fit.estimator.histories.states)
     frame = table.frame.iloc[np.argsort(fit.estimator.kept % states, kind="stable")]
     names = ["state", "function" if fit.details["basis"] in ("bspline", "own") else "period"]
-    return replace(table, frame=frame.swaplevel().rename_axis(names), max_rows=_MOST_ROWS)
+    return replace(table, content=frame.swaplevel().rename_axis(names), max_rows=_MOST_ROWS)
 
 
 def occupant_tables(fit: Fit[Harmonic]) -> list[Table]:
