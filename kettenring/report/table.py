@@ -9,7 +9,6 @@ from functools import cached_property
 from itertools import groupby, islice, repeat
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from kettenring.report import columns
