@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from kettenring.design.chunk import Chunk, Layout
+from kettenring.design.factored import plus_product
 
 _MERGED_LEVELS = 128  # a table of two merged factors then stays in the processor's cache
 _SMALL = 1_000_000  # multiplications a factor: up to this, one product beats many bincounts
-_STRIP = 256  # rows of a large matrix that are changed at once, to spare a second matrix
 _STRIDE = 131_072
 _SEVERAL = 4  # weights, from which one sparse product beats a bincount for each
+_PANEL_LEVELS, _PANEL_WEIGHTS, _MANY_GROUPS = 256, 16, 16  # see `_panels`
 
 
 @dataclass(frozen=True)
@@ -35,12 +37,9 @@ class Moments:
     def mean(self) -> np.ndarray:
         return self.sums / self.mass
 
-    def covariance(self) -> np.ndarray:
-        """Divide by the mass, not by one less."""
-        covariance, mean = self.products / self.mass, self.mean
-        for start in range(0, len(mean), _STRIP):
-            covariance[start : start + _STRIP] -= np.outer(mean[start : start + _STRIP], mean)
-        return covariance
+    def covariance(self, divisor: float = 1.0) -> np.ndarray:
+        """Divide by the mass, not by one less; and then by the `divisor`."""
+        return plus_product(self.products / (self.mass * divisor), self.mean / -divisor, self.mean)
 
 
 def moments(layout: Layout, chunk: Chunk) -> Moments:
@@ -70,18 +69,43 @@ def cross_products(
 ) -> None:
     """Add the sum of w xx' over the coded rows x to a product, for each weight w (None: 1)."""
     if layout.size**2 * len(chunk) <= _SMALL * max(len(layout.sizes), 1):
-        columns = layout.dense(chunk)
+        dense = layout.dense(chunk)
         for weight, product in zip(weights, products, strict=True):
-            product += (columns if weight is None else columns * weight) @ columns.T
+            product += (dense if weight is None else dense * weight) @ dense.T
         return
     groups = _merge(layout, chunk, min(_MERGED_LEVELS, np.sqrt(len(chunk) / 2)))
-    tally = _Tally(weights, len(chunk))
-    for position, group in enumerate(groups):
-        _count_group(group, groups[position + 1 :], tally, products)
+    for rows, columns, tables in _count(groups, _Tally(weights, len(chunk))):
+        if columns is None:
+            for product, margin in zip(products, tables, strict=True):
+                product[rows, rows] += margin
+            continue
+        cells, mirrored = _grid(rows, columns), _grid(columns, rows)
+        for product, table in zip(products, tables, strict=True):
+            product[cells] += table
+            if rows is not columns:
+                product[mirrored] += table.T
     if len(layout.numeric):
         numbers = chunk.numbers[layout.numbers]
         for weight, product in zip(weights, products, strict=True):
             _add_numbers(numbers, layout.numeric, groups, weight, product)
+
+
+def sparse_products(layout: Layout, chunk: Chunk, weights: Sequence[np.ndarray]) -> list[Any]:
+    """Return the `cross_products` of factors as sparse matrices."""
+    from scipy.sparse import csr_array
+
+    groups = _merge(layout, chunk, min(_MERGED_LEVELS, np.sqrt(len(chunk) / 2)))
+    cells = []
+    for rows, columns, tables in _count(groups, _Tally(weights, len(chunk))):
+        if columns is None:
+            cells.append((rows, rows, tables))
+            continue
+        down, across = np.nonzero(tables.any(axis=0))
+        cells.append((rows[down], columns[across], tables[:, down, across]))
+        if rows is not columns:
+            cells.append((columns[across], rows[down], cells[-1][-1]))
+    rows, columns, tables = (np.hstack(each) for each in zip(*cells, strict=True))
+    return [csr_array((table, (rows, columns)), (layout.size,) * 2) for table in tables]
 
 
 def unit_sums(
@@ -101,14 +125,14 @@ def unit_sums(
 class _MergedFactors:
     """Several factors as one, whose levels are all their combinations."""
 
-    codes: np.ndarray
+    codes: np.ndarray  # of the rows; a panel has rows x its groups
     size: int
     columns: np.ndarray
-    indicators: np.ndarray | None  # merged levels x coded columns; None for a lone factor
+    indicators: Any  # coded columns x merged levels; None for a lone factor
 
     def split(self, table: np.ndarray) -> np.ndarray:
         """Sum a table's rows, one for each merged level, into a row for each coded column."""
-        return table if self.indicators is None else self.indicators.T @ table
+        return table if self.indicators is None else self.indicators @ table
 
 
 def _merge(layout: Layout, chunk: Chunk, most: float) -> list[_MergedFactors]:
@@ -130,73 +154,127 @@ def _merge(layout: Layout, chunk: Chunk, most: float) -> list[_MergedFactors]:
 @lru_cache(maxsize=256)
 def _indicators(sizes: tuple[int, ...]) -> np.ndarray:
     levels = np.indices(sizes).reshape(len(sizes), -1)
-    return np.hstack([np.eye(size)[level] for size, level in zip(sizes, levels, strict=True)])
+    return np.vstack([np.eye(size)[:, level] for size, level in zip(sizes, levels, strict=True)])
+
+
+def _panels(groups: list[_MergedFactors]) -> dict[int, tuple[int, _MergedFactors]]:
+    """Set neighbouring groups side by side, so that one sweep over the rows counts them all.
+
+    Return for the first group of each panel where that ends, and the panel.
+    """
+    from scipy.sparse import block_diag, eye_array
+
+    panels, first = {}, 0
+    while first < len(groups):
+        ends = np.cumsum([group.size for group in groups[first:]], dtype=np.int32)
+        own = groups[first : first + max(int((ends <= _PANEL_LEVELS).sum()), 1)]
+        if first and len(own) > 1:
+            codes = np.column_stack([group.codes for group in own]).astype(np.int32)
+            codes[:, 1:] += ends[: len(own) - 1]
+            columns = np.concatenate([group.columns for group in own])
+            blocks = [eye_array(g.size) if g.indicators is None else g.indicators for g in own]
+            indicators = block_diag(blocks, "csr")
+            indicators.eliminate_zeros()
+            panel = _MergedFactors(codes, indicators.shape[1], columns, indicators)
+            panels[first] = first + len(own), panel
+        first += len(own)
+    return panels
 
 
 class _Tally:
     """Sums each of some weights over the rows in each cell of a table."""
 
     def __init__(self, weights: Sequence[np.ndarray | None], length: int) -> None:
-        self.strides: list[tuple[slice, Any, Any]] = []
-        is_sparse = len(weights) >= _SEVERAL and all(each is not None for each in weights)
-        for start in range(0, max(length, 1), _STRIDE):
-            rows, size = slice(start, start + _STRIDE), min(_STRIDE, length - start)
-            shares: Any = [None if each is None else each[rows] for each in weights]
-            if not start or size < _STRIDE:  # strides of one length share their work space
-                cells = np.empty(size, np.int32 if is_sparse else np.intp)
-            self.strides.append((rows, np.column_stack(shares) if is_sparse else shares, cells))
-        self._matrices: dict[tuple[int, int], Any] = {}
+        self.weights, self.length = weights, length
+        self.is_sparse = len(weights) >= _SEVERAL and all(each is not None for each in weights)
+        self._repeated: tuple[Any, dict[int, np.ndarray]] = None, {}
+        self._space: dict[tuple[int, ...], tuple[np.ndarray, ...]] = {}
+        self._matrices: dict[tuple[int, ...], Any] = {}
 
     def table(self, group: _MergedFactors, other: _MergedFactors | None = None) -> np.ndarray:
         """Return the other group's levels x the group's levels x weights."""
         size, total = group.size * (other.size if other else 1), None
-        for rows, shares, cells in self.strides:
+        is_panel = other is not None and other.codes.ndim == 2
+        for start in range(0, max(self.length, 1), _STRIDE):
+            rows = slice(start, start + _STRIDE)
+            own = self._repeat(group, other.codes.shape[1]) if other and is_panel else group.codes
+            own = own[rows]
+            if is_panel or self.is_sparse:
+                membership = self._membership(size, own.shape)
+                cells = membership.indices.reshape(own.shape)
+            else:
+                cells = self._cells[: len(own)]
             if other is None:
-                cells[:] = group.codes[rows]
+                cells[:] = own
             else:
                 np.multiply(other.codes[rows], group.size, out=cells, dtype=cells.dtype)
-                cells += group.codes[rows]
-            if isinstance(shares, list):
-                found = np.array([np.bincount(cells, share, size) for share in shares], float).T
+                cells += own
+            if is_panel or self.is_sparse:
+                found = membership @ self._stacked[rows]
             else:
-                found = self._membership(cells, size) @ shares
+                shares = (None if each is None else each[rows] for each in self.weights)
+                found = np.array([np.bincount(cells, share, size) for share in shares], float).T
             total = found if total is None else np.add(total, found, out=total)
         assert total is not None
         return total.reshape(-1, group.size, total.shape[1])
 
-    def _membership(self, cells: np.ndarray, size: int) -> Any:
-        """Return the sparse cells x rows. Making one costs as much as using it, so it is reused."""
+    @cached_property
+    def _cells(self) -> np.ndarray:
+        return np.empty(min(self.length, _STRIDE), np.intp)
+
+    @cached_property
+    def _stacked(self) -> np.ndarray:
+        return np.column_stack([np.ones(self.length) if w is None else w for w in self.weights])
+
+    def _repeat(self, group: _MergedFactors, width: int) -> np.ndarray:
+        """Return the group's codes in each of a panel's columns."""
+        if self._repeated[0] is not group:
+            self._repeated = group, {}
+        found = self._repeated[1]
+        if width not in found:
+            found[width] = np.repeat(group.codes.astype(np.int32), width).reshape(-1, width)
+        return found[width]
+
+    def _membership(self, size: int, shape: tuple[int, ...]) -> Any:
+        """Return a sparse matrix of cells x rows, whose `indices` are for the caller to fill.
+
+        Making one costs as much as using it, so it is reused.
+        """
         from scipy.sparse import csc_array
 
-        key = size, len(cells)
-        if key not in self._matrices:
-            if len(self._matrices) > 3:
-                self._matrices.clear()
-            starts = np.arange(len(cells) + 1, dtype=np.int32)
-            self._matrices[key] = csc_array((np.ones(len(cells)), cells, starts), key)
-        self._matrices[key].indices = cells
+        if shape not in self._space:
+            count, starts = math.prod(shape), np.arange(shape[0] + 1, dtype=np.int32)
+            starts *= math.prod(shape[1:])
+            self._space[shape] = np.ones(count), np.zeros(count, np.int32), starts
+        if (key := (size, *shape)) not in self._matrices:
+            self._matrices[key] = csc_array(self._space[shape], (size, shape[0]))
         return self._matrices[key]
 
 
-def _count_group(
-    group: _MergedFactors, later: list[_MergedFactors], tally: _Tally, products: list[np.ndarray]
-) -> None:
-    """Add a group's tables with itself and with each later group."""
-    for margin, product in zip(tally.table(group)[0].T, products, strict=True):
+def _count(
+    groups: list[_MergedFactors], tally: _Tally
+) -> Iterator[tuple[np.ndarray, np.ndarray | None, np.ndarray]]:
+    """Yield rows, columns and their tables by weight, for the blocks on and above the diagonal.
+
+    A lone factor's table with itself comes as its diagonal, with no columns.
+    """
+    is_wide = len(groups) >= _MANY_GROUPS and tally.length <= _STRIDE
+    panels = _panels(groups) if is_wide and len(tally.weights) <= _PANEL_WEIGHTS else {}
+    for position, group in enumerate(groups):
+        margins, own = tally.table(group)[0].T, group.columns
         if group.indicators is None:
-            product[group.columns, group.columns] += margin
+            yield own, None, margins
         else:
-            own_table = group.split(margin[:, None] * group.indicators)
-            product[_grid(group.columns, group.columns)] += own_table
-    if not later:
-        return
-    columns = np.concatenate([other.columns for other in later])
-    strips = np.vstack([o.split(tally.table(group, o).reshape(o.size, -1)) for o in later])
-    strips = group.split(strips.reshape(len(columns), group.size, -1))
-    below, beside = _grid(columns, group.columns), _grid(group.columns, columns)
-    for position, product in enumerate(products):
-        product[below] += strips[..., position]
-        product[beside] += strips[..., position].T
+            yield own, own, group.split(margins[:, :, None] * group.indicators.T)
+        later, start = [], position + 1
+        while start < len(groups):
+            start, other = panels.get(start) or (start + 1, groups[start])
+            later.append(other)
+        if later:
+            columns = np.concatenate([other.columns for other in later])
+            strips = np.vstack([o.split(tally.table(group, o).reshape(o.size, -1)) for o in later])
+            strips = strips.reshape(len(columns), group.size, -1).transpose(2, 1, 0)
+            yield own, columns, group.split(np.ascontiguousarray(strips))
 
 
 def _grid(rows: np.ndarray, columns: np.ndarray) -> Any:

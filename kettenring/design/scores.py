@@ -5,18 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
-from typing import TYPE_CHECKING
+from operator import add
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from kettenring.design.chunk import Chunk, Layout
-from kettenring.design.moments import Moments, cross_products, unit_sums
+from kettenring.design.factored import HUGE, Factored
+from kettenring.design.moments import Moments, cross_products, sparse_products, unit_sums
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _ROWS, _MOST_TABLES, _TABLE_CELLS = 262_144, 15, 40_000_000  # that are counted at once
-_LARGE = 500  # categories
+_STRIP_CELLS = 600_000
+_SMALL = 30_000_000  # multiplications, up to which one dense product beats the cross-tables
+_MOSTLY = 0.85  # see `has_huge_factor`
 
 
 class Packing:
@@ -71,6 +75,11 @@ class RowScores:
     function: Callable[[Chunk], np.ndarray]
     size: int
     width: int = 0
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether their `moments` are `Factored`, as any meat should then be."""
+        return False
 
     def moments(self, chunk: Chunk) -> Moments:
         """Sum 1, the scores and their outer products over the rows, each times its mass."""
@@ -127,27 +136,27 @@ class _IndicatorScores(RowScores):
     weights: np.ndarray
     maps: list[csr_array]
 
+    @property
+    def is_sparse(self) -> bool:
+        return has_huge_factor(self.layout)
+
     def moments(self, chunk: Chunk) -> Moments:
         """Count a few weighted cross-tables, in place of any dense product over the rows."""
         from scipy.sparse import csr_array
 
-        sums, products = np.zeros(self.size), np.zeros((self.size, self.size))
-        # Each map reaches few of the scores, so only those rows of it are multiplied.
-        reached = [np.flatnonzero(np.diff(each.indptr)) for each in self.maps]
-        maps = [each[rows] for each, rows in zip(self.maps, reached, strict=True)]
-        for (s, t), table in self._tables(chunk):
-            if s == 0:
-                sums += self.maps[t] @ table.diagonal()
-            # The levels of one variable never meet, so a table with a huge variable is sparse.
-            if len(table) > _LARGE and np.count_nonzero(table) < table.size / 10:
-                cells = (self.maps[s] @ csr_array(table) @ self.maps[t].T).tocoo()
-                rows, columns, block = cells.row, cells.col, cells.data
+        if len(chunk) * self.size**2 <= _SMALL and not self.is_sparse:
+            return super().moments(chunk)
+        sums, shape = np.zeros(self.size), (self.size, self.size)
+        products = csr_array(shape) if self.is_sparse else np.zeros(shape)
+        for tables in self._tables(chunk):
+            sums += sum(self.maps[t] @ tables[s, t].diagonal() for s, t in tables if s == 0)
+            tables |= {(t, s): table for (s, t), table in tables.items()}
+            if self.is_sparse:
+                products += sum(self.maps[s] @ tables[s, t] @ self.maps[t].T for s, t in tables)
             else:
-                rows, columns = np.ix_(reached[s], reached[t])
-                block = maps[s] @ (maps[t] @ table).T
-            products[rows, columns] += block
-            if s != t:
-                products[columns, rows] += block
+                self._add_mapped(products, tables)
+            tables.clear()
+        products = Factored.of(products) if self.is_sparse else products
         return Moments(float(chunk.masses.sum()), sums, products)
 
     def totals(self, chunk: Chunk, unit: np.ndarray, count: int) -> np.ndarray:
@@ -165,20 +174,46 @@ class _IndicatorScores(RowScores):
         function = super().then(matrix).function
         return replace(self, function=function, size=matrix.shape[0], maps=maps)
 
-    def _tables(self, chunk: Chunk) -> Iterator[tuple[tuple[int, int], np.ndarray]]:
+    def _add_mapped(self, products: np.ndarray, tables: dict[tuple[int, int], Any]) -> None:
+        """Add each ``maps[s] @ tables[s, t] @ maps[t].T``, in strips that stay in the cache."""
+        from scipy.sparse import hstack
+
+        joined, count = hstack(self.maps, "csr"), len(self.maps)
+        step = max(_STRIP_CELLS // joined.shape[1], 32)
+        for start in range(0, self.size, step):
+            strip = slice(start, min(start + step, self.size))
+            maps = [each[strip] for each in self.maps]
+            half = np.zeros((count, self.layout.size, strip.stop - start))
+            for t in range(count):
+                used = (s for s in range(count) if (s, t) in tables and maps[s].nnz)
+                half[t] = np.transpose(sum(maps[s] @ tables[s, t] for s in used))
+            products[:, strip] += joined @ half.reshape(joined.shape[1], -1)
+
+    def _tables(self, chunk: Chunk) -> Iterator[dict[tuple[int, int], Any]]:
         """Yield the cross-table under the weights of each pair of maps, a few at a time."""
+        from scipy.sparse import csr_array
+
         pairs = list(combinations_with_replacement(range(len(self.maps)), 2))
-        most = max(min(_TABLE_CELLS // self.layout.size**2, _MOST_TABLES), 1)
+        layout, blank = self.layout, csr_array if self.is_sparse else np.zeros
+        filled = layout.size * (layout.size - self.is_sparse * layout.sizes.max() + 1)
+        most = max(min(_TABLE_CELLS // filled, _MOST_TABLES), 1)
         for first in range(0, len(pairs), most):
             some = pairs[first : first + most]
-            tables = [np.zeros((self.layout.size,) * 2) for _ in some]
+            tables = [blank((layout.size, layout.size)) for _ in some]
             for start in range(0, len(chunk), _ROWS):
                 batch = chunk.take(slice(start, start + _ROWS))
-                factors = [1.0, *self.layout.project(batch, self.weights)]
+                factors = [1.0, *layout.project(batch, self.weights)]
                 masses = [batch.masses * factors[s] * factors[t] for s, t in some]
-                cross_products(self.layout, batch, masses, tables)
-            while some:
-                yield some.pop(), tables.pop()
+                if self.is_sparse:
+                    tables = list(map(add, tables, sparse_products(layout, batch, masses)))
+                else:
+                    cross_products(layout, batch, masses, tables)
+            yield {pair: tables.pop(0) for pair in some}
+
+
+def has_huge_factor(layout: Layout) -> bool:
+    """Whether one factor has most of many columns. Its levels never meet, so tables are sparse."""
+    return bool(layout.sizes.max(initial=0) > max(HUGE, _MOSTLY * layout.size))
 
 
 def indicator_scores(

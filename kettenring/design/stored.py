@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -103,6 +103,11 @@ def _refusing(request: Request, names: list[str]) -> Request:
     return replace(request, terms=tuple(terms))
 
 
+def _whitening_fields(whitening: Whitening) -> dict[str, Any]:
+    found = {field.name: getattr(whitening, field.name) for field in fields(whitening)}
+    return found | {"bases": [np.asarray(basis) for basis in whitening.bases]}
+
+
 declare("module", Module, "name")
 declare(
     "variable",
@@ -128,6 +133,7 @@ declare(
     "whitening",
     Whitening,
     "layout fitted_layout bases nulls metric covariance mean slopes given_basis",
+    take=_whitening_fields,
 )
 declare("sampling.simple", Sampling, "nobs df effective_share description", rows="notes")
 declare("sampling.cases", CaseSampling, rows="stratum draws units")

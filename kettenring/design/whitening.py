@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from kettenring.design.chunk import Chunk, Layout
+from kettenring.design.factored import HUGE, Factored, plus_product
 from kettenring.design.moments import Moments
 from kettenring.design.terms import Design
 
@@ -25,7 +27,7 @@ class Whitening:
 
     layout: Layout
     fitted_layout: Layout
-    bases: list[np.ndarray]
+    bases: list[np.ndarray]  # that of a huge factor is `Factored`
     nulls: list[np.ndarray]
     metric: np.ndarray  # the share of each level; the variance of each numeric column
     covariance: np.ndarray  # of the coded columns, with the given terms partialled out
@@ -45,18 +47,16 @@ class Whitening:
     @cached_property
     def whitened(self) -> np.ndarray:
         """The covariance of the whitened columns. Its diagonal blocks are identities."""
-        whitened = np.eye(self.bounds[-1])
-        bounds, blocks = self.bounds, self.layout.blocks
-        # The first step skips a set's own block, which is by far the largest if it has many levels.
-        half = np.zeros((self.layout.size, bounds[-1]))
-        for j, (block, basis) in enumerate(zip(blocks, self.bases, strict=True)):
-            half[block.stop :, bounds[j] : bounds[j + 1]] = (
-                self.covariance[block.stop :, block] @ basis
-            )
-        for j, (block, basis) in enumerate(zip(blocks, self.bases, strict=True)):
-            strip = basis.T @ half[block, : bounds[j]]
-            whitened[bounds[j] : bounds[j + 1], : bounds[j]] = strip
-            whitened[: bounds[j], bounds[j] : bounds[j + 1]] = strip.T
+        whitened, largest = np.eye(self.bounds[-1]), self.ranks.argmax()
+        own = [slice(*pair) for pair in pairwise(self.bounds.tolist())]
+        # The largest set's rows follow by symmetry: with many levels, they are by far the most.
+        others = [j for j in range(len(own)) if j != largest]
+        halves = [self.bases[j].T @ self.covariance[self.layout.blocks[j]] for j in others]
+        columns, start = self.reduce(np.vstack(halves).T) if others else whitened, 0
+        for j in others:
+            strip = columns[:, start : (start := start + own[j].stop - own[j].start)]
+            for rows in (slice(own[j].start), slice(own[j].stop, None)):
+                whitened[rows, own[j]], whitened[own[j], rows] = strip[rows], strip[rows].T
         return whitened
 
     @cached_property
@@ -87,7 +87,7 @@ class Whitening:
         """Return WW' for one set: a generalized inverse of its covariance."""
         if self.layout.is_factor[term] and not self.slopes.size:
             return np.diag(_inverse_root(self.metric[self.layout.blocks[term]]) ** 2) - 1.0
-        return self.bases[term] @ self.bases[term].T
+        return np.asarray(self.bases[term] @ self.bases[term].T)
 
     def given(self, chunk: Chunk) -> np.ndarray:
         """Return the whitened given columns x rows."""
@@ -136,7 +136,7 @@ def whiten(design: Design, moments: Moments) -> Whitening:
     bases, nulls = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
     for term in design.passive:
         block = layout.blocks[term]
-        bases[term] = _uncorrelated(bases[term], covariance[block, block.stop - 1])
+        bases[term] = _uncorrelated(np.asarray(bases[term]), covariance[block, block.stop - 1])
         bases[term][-1] *= not layout.is_factor[term]  # that score is 0 but for rounding
     return Whitening(
         layout, fitted, bases, nulls, metric[active], covariance, mean, slopes, given_basis
@@ -165,8 +165,15 @@ def _factor_basis(shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     scale, pivot, others = _inverse_root(shares), present[0], present[1:]
     normal = np.sqrt(shares)
     normal[pivot] += 1.0
-    basis = np.outer(normal * scale, normal[others] / -normal[pivot])
-    basis[others, np.arange(len(others))] += scale[others]
+    cells, shape = (others, np.arange(len(others))), (len(shares), len(others))
+    if len(others) > HUGE:
+        from scipy.sparse import csr_array
+
+        basis = Factored.of(csr_array((scale[others], cells), shape))
+    else:
+        basis = np.zeros(shape)
+        basis[cells] = scale[others]
+    basis = plus_product(basis, normal * scale, normal[others] / -normal[pivot])
     return basis, np.ones((len(shares), 1))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -37,7 +38,8 @@ def needs_correction(sample: Sample) -> bool:
 
 def pair_inertias(whitened: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """Return the sum of squared canonical correlations of each pair: chi-square over n."""
-    squares = np.add.reduceat(np.add.reduceat(whitened**2, bounds[:-1]), bounds[:-1], axis=1)
+    strips = (whitened[start:stop] for start, stop in pairwise(bounds))
+    squares = np.add.reduceat([np.einsum("ij,ij->j", s, s) for s in strips], bounds[:-1], axis=1)
     return squares[np.triu_indices(len(squares), 1)]
 
 

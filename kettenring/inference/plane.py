@@ -12,6 +12,7 @@ from itertools import combinations
 
 import numpy as np
 
+from kettenring.design.factored import plus_product
 from kettenring.inference.sandwich import Bread
 
 
@@ -34,7 +35,7 @@ def turns(points: np.ndarray, mass: np.ndarray, breads: Sequence[Bread], size: i
 def without_turn(points: np.ndarray, breads: Sequence[Bread], turn: np.ndarray) -> list[Bread]:
     """Return the breads of the two columns of `points`, less the derivatives `turn` of an angle."""
     (x, y), (dx, dy) = points.T, (bread.padded(len(turn)) for bread in breads)
-    return [Bread(dx + np.outer(y, turn)), Bread(dy - np.outer(x, turn))]
+    return [Bread(plus_product(dx, y, turn)), Bread(plus_product(dy, -x, turn))]
 
 
 def aligned_covariances(

@@ -13,14 +13,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from kettenring.design.chunk import Chunk
+from kettenring.design.factored import Factored, placed, row_products
 from kettenring.design.scores import RowScores
+
+_STRIP = 256  # columns
 
 
 @dataclass(frozen=True)
 class Bread:
     """Derivatives of some estimates (rows) by the mean scores, of which the first is `start`.
 
-    A row of NaN marks an estimate that has no valid standard error.
+    A row of NaN marks an estimate that has no valid standard error. The matrix, like a meat, may
+    be `Factored`.
     """
 
     matrix: np.ndarray
@@ -41,7 +45,7 @@ class Bread:
 
     def padded(self, size: int) -> np.ndarray:
         """Return the derivatives by all of `size` scores."""
-        return np.pad(self.matrix, ((0, 0), (self.start, size - self.columns.stop)))
+        return placed(self.matrix, (len(self.matrix), size), slice(None), self.columns)
 
     def rows(self, rows: slice | np.ndarray) -> Bread:
         return Bread(self.matrix[rows], self.start)
@@ -52,13 +56,21 @@ class Bread:
 
     def covariance(self, meat: np.ndarray, other: Bread | None = None) -> np.ndarray:
         other = other or self
-        return self.matrix @ meat[self.columns, other.columns] @ other.matrix.T
+        return np.asarray(self.matrix @ meat[self.columns, other.columns] @ other.matrix.T)
 
     def covariances(self, meat: np.ndarray, other: Bread | None = None) -> np.ndarray:
         """Return the diagonal of `covariance`."""
         other = other or self
-        product = self.matrix @ meat[self.columns, other.columns]
-        return np.einsum("ij,ij->i", product, other.matrix)
+        matrix, meat = self.matrix, meat[self.columns, other.columns]
+        is_factored = isinstance(matrix, Factored) or isinstance(meat, Factored)
+        if other is not self or is_factored or len(meat) <= _STRIP:
+            return row_products(matrix @ meat, other.matrix)
+        variances = np.zeros(len(matrix))
+        for start in range(0, len(meat), _STRIP):  # half of a symmetric meat is enough
+            own = slice(start, start + _STRIP)
+            half = np.vstack([2 * meat[:start, own], meat[own, own]])
+            variances += row_products(matrix[:, : own.stop] @ half, matrix[:, own])
+        return variances
 
     def errors(self, meat: np.ndarray) -> np.ndarray:
         return np.sqrt(np.maximum(self.covariances(meat), 0.0))

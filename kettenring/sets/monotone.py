@@ -47,7 +47,8 @@ def cones_of(design: Design, whitening: Whitening) -> dict[int, Cone]:
             )
         parts = np.repeat(np.arange(len(pieces)), [len(piece) for piece in pieces])
         plain = whitening.layout.is_factor[position] and not whitening.slopes.size
-        cones[position] = Cone(steps, parts, whitening.bases[position], metric if plain else None)
+        basis = np.asarray(whitening.bases[position])
+        cones[position] = Cone(steps, parts, basis, metric if plain else None)
     return cones
 
 

@@ -46,7 +46,7 @@ class Spectrum:
 
 def spectrum(matrix: np.ndarray, blocks: Blocks | None = None) -> Spectrum:
     """Decompose a symmetric matrix. Pass `blocks` if its diagonal blocks are identities."""
-    if blocks is None or not _is_lopsided(blocks):
+    if blocks is None or not is_lopsided(blocks):
         values, vectors = np.linalg.eigh(matrix)
         return Spectrum(values[::-1], vectors[:, ::-1])
     # Most of a huge set is uncorrelated with all the others, and so has the eigenvalue 1.
@@ -64,7 +64,7 @@ def extreme(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the `count` largest eigenvalues (smallest, for sense -1) and their vectors."""
     size = len(matrix)
-    if blocks is not None and _is_lopsided(blocks):
+    if blocks is not None and is_lopsided(blocks):
         whole = spectrum(matrix, blocks)
         values, vectors = whole.values[::sense], whole.vectors[:, ::sense]
         if count <= len(values) and sense * (values[count - 1] - 1) > TIE:
@@ -84,13 +84,40 @@ def extreme(
     return values[::-sense][:count], vectors[:, ::-sense][:, :count]
 
 
+def definite_resolvent(
+    matrix: np.ndarray, values: np.ndarray, vectors: np.ndarray
+) -> np.ndarray | None:
+    """Return the pseudo-inverse of (value I - matrix) at the last of the largest eigenvalues.
+
+    With their vectors deflated it is positive definite, and its inverse costs a fifth of a
+    `spectrum`. Return None if rounding has it otherwise. The matrix is overwritten.
+    """
+    from scipy.linalg.lapack import dpotrf, dpotri
+
+    value, diagonal = values[-1], np.diag_indices(len(matrix))
+    inverse = np.dot(vectors * values, vectors.T)
+    np.subtract(inverse, matrix, out=matrix)
+    matrix[diagonal] += value
+    root, failed = dpotrf(matrix.T, overwrite_a=True)
+    if failed:
+        return None
+    half = dpotri(root, overwrite_c=True)[0]
+    half[diagonal] /= 2
+    factors = np.append(1 / (value - values[:-1]), 0.0) - 1 / value
+    np.dot(vectors * factors, vectors.T, out=inverse)
+    inverse += half
+    inverse += half.T
+    return inverse
+
+
 def tied(values: np.ndarray) -> np.ndarray:
     """Mark each of the sorted eigenvalues that equals a neighbour."""
     equal = np.abs(np.diff(values)) < TIE
     return np.append(equal, False) | np.insert(equal, 0, False)
 
 
-def _is_lopsided(blocks: Blocks) -> bool:
+def is_lopsided(blocks: Blocks) -> bool:
+    """Whether one block is so large that a `spectrum` leaves most of it out."""
     return bool(blocks.sizes.max() > max(_SMALL, 0.6 * blocks.sizes.sum()))
 
 

@@ -59,7 +59,7 @@ def test_one_huge_set_gives_the_same_fit_as_the_full_eigenproblem(monkeypatch):
     reduced = gcca("~ many + a + b", data)
     errors = reduced.bse
     assert view(reduced).estimator.maxvar.left_out > 200
-    monkeypatch.setattr("kettenring.solvers.eigen._is_lopsided", lambda blocks: False)
+    monkeypatch.setattr("kettenring.solvers.eigen.is_lopsided", lambda blocks: False)
     full = gcca("~ many + a + b", data)
     np.testing.assert_allclose(reduced.params, full.params, atol=1e-9)
     np.testing.assert_allclose(errors, full.bse, rtol=1e-8)

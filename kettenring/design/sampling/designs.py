@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from kettenring.design.chunk import Chunk, Layout
+from kettenring.design.factored import Factored, plus_product
 from kettenring.design.moments import Moments
 from kettenring.design.reading import Reading
 from kettenring.design.sampling.sizes import effective_sizes
@@ -88,7 +89,7 @@ class Sampling:
         """Return what a simple random sample of as many cases would give."""
         totals = reduce(partial(each_of, [each.moments for each in scores]))
         cases = self.nobs if self.is_simple else self.nobs - 1
-        return [np.divide(meat := total.covariance(), cases, out=meat) for total in totals]
+        return [total.covariance(cases) for total in totals]
 
     def meat_blocks(
         self, reduce: Reduce, scores: RowScores, parts: Sequence[slice], is_merged: bool
@@ -170,10 +171,12 @@ class CaseSampling(Sampling):
         sums, found = reduce(partial(each_of, parts)), []
         for totals, squares in zip(sums, sums[len(scores) :], strict=False):
             offset, strata = squares.mean - totals.mean, totals.centred(len(self.draws))
-            meat = (squares.covariance() + np.outer(offset, offset)) * (
-                squares.mass / totals.mass**2
+            share = squares.mass / totals.mass**2
+            left = np.vstack(
+                [offset * share, strata * -(self._inflation * self._centring)[:, None]]
             )
-            found.append(meat - strata.T @ (strata * (self._inflation * self._centring)[:, None]))
+            meat = squares.covariance(1 / share)
+            found.append(plus_product(meat, left.T, np.vstack([offset, strata])))
         return found
 
     def replicates(
@@ -246,7 +249,7 @@ class ClusterSampling(CaseSampling):
         return effective_sizes(reduce, layout, clustered=True)
 
     def meats(self, reduce: Reduce, scores: Sequence[RowScores]) -> list[np.ndarray]:
-        return [root.T @ root for root in self._roots(reduce, scores)]
+        return list(map(meat_of, scores, self._roots(reduce, scores)))
 
     def meat_blocks(
         self, reduce: Reduce, scores: RowScores, parts: Sequence[slice], is_merged: bool
@@ -268,6 +271,12 @@ class ClusterSampling(CaseSampling):
 
     def _drawn_units(self, unit: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, ...]:
         return self.stratum, np.ones(len(self.stratum)), unit
+
+
+def meat_of(scores: RowScores, root: np.ndarray) -> np.ndarray:
+    """Return T'T for the root T."""
+    is_low = scores.is_sparse and len(root) < scores.size / 2
+    return Factored.product(root.T, root) if is_low else root.T @ root
 
 
 def root_blocks(root: np.ndarray, parts: Sequence[slice]) -> Iterator[np.ndarray]:

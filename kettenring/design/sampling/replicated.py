@@ -22,6 +22,7 @@ from kettenring.design.sampling.designs import (
     MeatBlocks,
     Sampling,
     damped,
+    meat_of,
     root_blocks,
 )
 from kettenring.design.sampling.totals import Reduce, Sums, each_of
@@ -82,7 +83,7 @@ class Replicated(Sampling):
         return deviations * np.sqrt(scales / np.where(part > 0.5, part, np.nan))
 
     def meats(self, reduce: Reduce, scores: Sequence[RowScores]) -> list[np.ndarray]:
-        return [root.T @ root for root in self._mean_roots(reduce, scores)]
+        return list(map(meat_of, scores, self._mean_roots(reduce, scores)))
 
     def meat_blocks(
         self, reduce: Reduce, scores: RowScores, parts: Sequence[slice], is_merged: bool

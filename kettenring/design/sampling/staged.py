@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from kettenring.design.chunk import Chunk
+from kettenring.design.factored import plus_product
 from kettenring.design.sampling.designs import (
     ROOT_CELLS,
     CaseSampling,
@@ -22,6 +23,7 @@ from kettenring.design.sampling.designs import (
     Draw,
     MeatBlocks,
     damped,
+    meat_of,
     root_blocks,
     stratum_factors,
 )
@@ -57,11 +59,13 @@ class StagedCases(CaseSampling):
 
     def meats(self, reduce: Reduce, scores: Sequence[RowScores]) -> list[np.ndarray]:
         found = []
-        for sums in reduce(partial(each_of, [partial(self._sums, each) for each in scores])):
+        all_sums = reduce(partial(each_of, [partial(self._sums, each) for each in scores]))
+        for each, sums in zip(scores, all_sums, strict=True):
             totals, fitted = self._residuals(sums)
-            meat = self._case_meat(sums, totals, fitted) if self._by_case else 0.0
-            found.append(sum((root.T @ root for root in self._stage_roots(totals)), meat))
-        return found  # type: ignore[return-value]
+            parts = [self._case_meat(sums, totals, fitted)] if self._by_case else []
+            parts += [meat_of(each, root) for root in self._stage_roots(totals)]
+            found.append(sum(parts[1:], parts[0]))
+        return found
 
     def bootstrap(self, chunk: Chunk, rng: np.random.Generator, half: bool) -> Draw:
         """Resample each stage, shrunk by its share of the variance, and calibrate again."""
@@ -150,14 +154,16 @@ class StagedCases(CaseSampling):
         stage, groups, factors = self.survey.stages[-1], self._groups, self.survey.factors
         leaves, _, squares, cells = sums
         mean, mass = leaves.mean, leaves.mass
-        shift = np.outer(squares.sums - squares.mass * mean / 2, mean)
-        meat = (squares.products - shift - shift.T) / mass**2
+        shift = (squares.mass * mean / 2 - squares.sums) / mass**2
+        centres = totals * -(stage.inflation * stage.centring)[:, None]
+        pairs = [(shift, mean), (mean, shift), (totals, centres)]  # each (A, B) adds A'B
         if fitted is not None and factors is not None:
-            own = (cells.totals[:, :-1] - cells.totals[:, -1:] * mean) / mass
-            cross = own.T @ fitted[cells.units]
+            own = (cells.totals[:, -1:] * mean - cells.totals[:, :-1]) / mass
             sizes = np.bincount(groups.cell, groups.squares * stage.inflation[groups.leaf])
-            meat += fitted.T @ (fitted * (sizes * factors**2)[:, None]) - cross - cross.T
-        return meat - totals.T @ (totals * (stage.inflation * stage.centring)[:, None])
+            pairs += [(own, fitted[cells.units]), (fitted[cells.units], own)]
+            pairs += [(fitted, fitted * (sizes * factors**2)[:, None])]
+        left, right = (np.vstack(each) for each in zip(*pairs, strict=True))
+        return plus_product(squares.products / mass**2, left.T, right)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -159,7 +159,7 @@ def _profiles(whitening: Whitening, chunk: Chunk) -> list[Profiles]:
     layout, share = whitening.layout, chunk.masses / chunk.masses.sum()
     sets = []
     for basis, block, is_factor in zip(
-        whitening.bases, layout.blocks, layout.is_factor, strict=True
+        map(np.asarray, whitening.bases), layout.blocks, layout.is_factor, strict=True
     ):
         if is_factor and not whitening.slopes.size:
             codes = chunk.codes[np.searchsorted(layout.offsets, block.start)].astype(np.intp)

@@ -13,7 +13,8 @@ from kettenring.design.terms import Design, Term
 from kettenring.errors import KettenringError, check_choice, listing, suggestion
 from kettenring.inference.estimator import SCALINGS
 from kettenring.methods.fitting import capped, sample_of, search_of
-from kettenring.methods.mca.estimator import FORMS, EigenMCA, MCAEstimator, Variant
+from kettenring.methods.mca.eigen import EigenMCA
+from kettenring.methods.mca.estimator import FORMS, MCAEstimator, Variant
 from kettenring.methods.mca.joint import JointMCA
 from kettenring.methods.mca.result import MCAResult
 from kettenring.methods.options import IterationOptions, method

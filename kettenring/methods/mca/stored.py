@@ -1,6 +1,7 @@
 """How a multiple correspondence analysis is stored."""
 
-from kettenring.methods.mca.estimator import EigenMCA, MCAEstimator, Variant
+from kettenring.methods.mca.eigen import EigenMCA
+from kettenring.methods.mca.estimator import MCAEstimator, Variant
 from kettenring.methods.mca.joint import JointMCA
 from kettenring.methods.mca.joint_solver import JointProblem
 from kettenring.methods.mca.result import MCAResult
