@@ -159,6 +159,10 @@ def shell(arguments: str, folder: Any) -> Timed:
     return Timed(time.perf_counter() - start, [])
 
 
+def read_items(read: Callable[[Path], pd.DataFrame], folder: Any) -> np.ndarray:
+    return np.array(read(Path(folder.name) / "items.csv").shape)
+
+
 def _parquet(rows: int) -> Any:
     folder = tempfile.TemporaryDirectory()
     data.write_parquet(Path(folder.name), rows)
@@ -234,6 +238,12 @@ CASES = [
         "1,000,000 x 20 x 5, text",
         lambda: data.items(MILLION).astype(str),
         *((name, work, (_BIG, "prince"), 2) for name, work, _ in _MCA),
+    ),
+    *_group(
+        "1,000,000 x 20 x 5, CSV",
+        partial(surveys.csv_folder, MILLION),
+        ("pandas' read_csv", partial(read_items, pd.read_csv)),
+        ("read_table", partial(read_items, kettenring.read_table), "pandas' read_csv"),
     ),
     *_group(
         "300 x 20 x 5",

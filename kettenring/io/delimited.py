@@ -25,8 +25,8 @@ from kettenring.io.files import File
 from kettenring.io.options import SEPARATORS, Options
 from kettenring.io.records import Block, RawCells, read_blocks, read_text
 
-BLOCK_CHARACTERS = 4 * 2**20
-_SAMPLE_CHARACTERS = 2**20
+BLOCK_BYTES = 4 * 2**20
+_SAMPLE_BYTES = 2**20
 _SAMPLE_ROWS = 1000
 
 
@@ -70,7 +70,7 @@ class DelimitedFile:
         self.notes[note] = None
 
     def _separator(self) -> str:
-        text, _ = next(read_text(self.file, self.encoding, _SAMPLE_CHARACTERS))
+        text, _ = next(read_text(self.file, self.encoding, _SAMPLE_BYTES))
         if re.match(rb'\s*(<\?xml|<!doctype|<html|<table|%PDF|\[\s*\{|\{\s*")', text, re.I):
             raise KettenringError(
                 f"{self.file.name} holds HTML, XML, PDF or JSON, not a table of delimited text. "
@@ -90,7 +90,7 @@ class DelimitedFile:
     def _first_rows(self) -> dict[int, list[str]]:
         rows: dict[int, list[str]] = {}
         header = min(self.options.header_rows, default=0)
-        for block in read_blocks(self.file, self.encoding, self.sep, _SAMPLE_CHARACTERS):
+        for block in read_blocks(self.file, self.encoding, self.sep, _SAMPLE_BYTES):
             for row in np.flatnonzero(~block.blank()).tolist():
                 number = block.first + row
                 if number >= header and number not in self.skip:
@@ -112,16 +112,16 @@ class DelimitedFile:
         blank_rows, ragged_rows, examples = 0, 0, list[int]()
         swallowing: list[int] = []
         # Each column of a block has a fixed cost, so a very wide table gets larger blocks.
-        size = BLOCK_CHARACTERS * min(1 + len(names) // 2000, 8)
+        size = BLOCK_BYTES * min(1 + len(names) // 2000, 8)
         before: dict[str, Evidence] = {}  # what the first part showed, if it is mostly text
 
-        def shortcut(lines: bytes, first: int) -> tidy_text.TidyRows | None:
-            is_open = before and first > max(self.skip, default=0)
-            return tidy_text.parse(lines, first, self.sep, len(positions)) if is_open else None
+        def shortcut(lines: bytes) -> tidy_text.TidyRows | None:
+            return tidy_text.parse(lines, self.sep, len(positions)) if before else None
 
         whole = whole and self.sep != " " and tidy_text.is_available()
         offer = shortcut if whole and len(names) < 2000 else None
-        for block in read_blocks(self.file, self.encoding, self.sep, size, offer):
+        after = max(self.skip, default=0)
+        for block in read_blocks(self.file, self.encoding, self.sep, size, offer, after):
             if isinstance(block, tidy_text.TidyRows):
                 missing = self.options.missing
                 cells: dict[str, Cells] = {

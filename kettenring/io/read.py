@@ -12,13 +12,8 @@ from kettenring.errors import KettenringError, warn
 from kettenring.io.base import FileTable, Source
 from kettenring.io.cells import missing_numbers
 from kettenring.io.csv_stream import CsvStream
-from kettenring.io.dates import NotADate, parse_dates
-from kettenring.io.excel import read_excel
 from kettenring.io.files import File, check_size, find_files
-from kettenring.io.labelled import read_labelled
 from kettenring.io.options import Options, about, check_cells
-from kettenring.io.parquet import ParquetStream
-from kettenring.io.rfiles import read_r
 
 #: Above these sizes, a path passed as `data` is read in parts.
 STREAM_CSV_BYTES = 256 * 2**20
@@ -112,6 +107,8 @@ def open_path(path: Any, options: Options, *, stream: bool = True) -> Source:
         text = CsvStream(name, files, options, notes)
         frame, numbers = text.read_whole(), text.row_numbers
     elif format == "parquet":
+        from kettenring.io.parquet import ParquetStream
+
         parquet = ParquetStream(name, files, notes)
         if stream and parquet.rows * len(parquet.columns) > STREAM_PARQUET_CELLS:
             _check_streamable(name, dayfirst=options.dayfirst, na_values=options.na_values)
@@ -119,6 +116,10 @@ def open_path(path: Any, options: Options, *, stream: bool = True) -> Source:
         check_cells(name, parquet.rows, len(parquet.columns))
         frame = parquet.read_whole()
     else:
+        from kettenring.io.excel import read_excel
+        from kettenring.io.labelled import read_labelled
+        from kettenring.io.rfiles import read_r
+
         _check_one(name, files, format)
         if format == "excel":
             frame, numbers = read_excel(files[0], options)
@@ -159,6 +160,8 @@ def _blank(frame: pd.DataFrame, na_values: tuple[str, ...]) -> None:
 
 
 def _convert_dates(frame: pd.DataFrame, dayfirst: bool) -> None:
+    from kettenring.io.dates import NotADate, parse_dates
+
     for name, values in frame.items():
         present = values.dropna()
         if pd.api.types.infer_dtype(present) != "string" or not len(present):

@@ -7,10 +7,14 @@ operations on the bytes, and only the distinct cells of a column ever become Pyt
 
 from __future__ import annotations
 
+import codecs
 import csv
 import io
+import os
 import re
-from collections.abc import Callable, Iterator, Sized
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,27 +33,35 @@ _SHORT = 64
 _MASKS = [(255 * np.tri(8 * n + 1, 8 * n, -1, np.uint8)).view("<u8") for n in range(9)]
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _FEW_ROWS = 100  # up to which plain Python is quicker than arrays
+_THREADS = min(os.cpu_count() or 1, 4)
 
-Shortcut = Callable[[bytes, int], Sized | None]
+Shortcut = Callable[[bytes], Any]
 
 
 def read_text(file: File, encoding: str, size: int) -> Iterator[tuple[bytes, bool]]:
     """Yield pieces of the text as UTF-8 with plain line ends, and whether each is the last."""
-    with file.open() as stream:
-        reader = io.TextIOWrapper(stream, encoding, newline=None)
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
+    is_utf8 = codecs.lookup(encoding).name == "utf-8"
+
+    def recoded(raw: bytes, is_last: bool) -> bytes:
+        if is_utf8 and raw.isascii() and b"\r" not in raw and decoder.getstate() == (b"", 0):
+            return raw
         try:
-            piece = reader.read(size).removeprefix("\ufeff")
-            # A short end joins the piece before it, so that the last piece holds any footer.
-            while len(following := reader.read(size)) == size:
-                yield piece.encode(), False
-                piece = following
+            return decoder.decode(raw, is_last).encode()
         except UnicodeError as error:
             raise KettenringError(
                 f"{file.name} is not in the encoding {encoding}: {error}. Name the right one "
                 "with the option encoding."
             ) from error
-        piece = (piece + following).removesuffix("\x1a")
-        yield (piece.removesuffix("\n") + "\n").encode(), True
+
+    with file.open() as stream:
+        piece = recoded(stream.read(size), False).removeprefix(codecs.BOM_UTF8)
+        # A short end joins the piece before it, so that the last piece holds any footer.
+        while len(following := stream.read(size)) == size:
+            yield piece, False
+            piece = recoded(following, False)
+        piece = (piece + recoded(following + stream.read(), True)).removesuffix(b"\x1a")
+        yield piece.removesuffix(b"\n") + b"\n", True
 
 
 def split_cells(text: str, sep: str) -> list[str]:
@@ -211,36 +223,56 @@ def _outside_quotes(data: bytes, sep: str, positions: np.ndarray) -> np.ndarray:
     return np.searchsorted(toggles, positions) % 2 == 0
 
 
-def _with_short_start(
-    pieces: Iterator[tuple[bytes, bool]], size: int
-) -> Iterator[tuple[bytes, bool]]:
-    piece, last = next(pieces)
-    if not last:
-        yield piece[:size], False
-        piece = piece[size:]
-    yield piece, last
-    yield from pieces
+def _whole_lines(pieces: Iterator[tuple[bytes, bool]], size: int) -> Iterator[tuple[bytes, bool]]:
+    """Cut the pieces anew at line ends, with a short one at each end of the file."""
+    rest, edge = b"", size // 16
+    for number, (piece, last) in enumerate(pieces):
+        limits = [len(piece)] if number else [edge, len(piece)]
+        if last:  # any footer stands above the blank rows at the end
+            limits = [max(len(piece.rstrip(b' \t\n",;|')) - edge, 0)] if number else []
+        start = 0
+        for limit in limits:
+            if end := piece.rfind(b"\n", start, limit) + 1:
+                yield b"".join([rest, memoryview(piece)[start:end]]), False
+                rest, start = b"", end
+        rest += piece[start:]
+        if last or len(rest) > size:  # an endless line must not pile up here
+            yield rest, last
+            rest = b""
+
+
+def _tried(
+    pieces: Iterator[tuple[bytes, bool]], shortcut: Shortcut
+) -> Iterator[tuple[bytes, bool, Future[Any] | None]]:
+    """Have threads try the shortcut on the pieces ahead, but for the first and the last."""
+    yield *next(pieces), None
+    waiting: deque[tuple[bytes, bool, Future[Any] | None]] = deque()
+    with ThreadPoolExecutor(_THREADS) as pool:
+        for piece, last in pieces:
+            is_fit = not last and piece.endswith(b"\n") and len(piece) <= MAX_ROW_BYTES
+            waiting.append((piece, last, pool.submit(shortcut, piece) if is_fit else None))
+            if len(waiting) > _THREADS:
+                yield waiting.popleft()
+        yield from waiting
 
 
 def read_blocks(
-    file: File, encoding: str, sep: str, size: int, shortcut: Shortcut | None = None
+    file: File, encoding: str, sep: str, size: int, shortcut: Shortcut | None = None, after: int = 0
 ) -> Iterator[Any]:
-    """Yield the file as a `Block` for about every `size` characters.
+    """Yield the file as a `Block` for about every `size` bytes.
 
-    `shortcut` is offered the lines between the file's start and its footer, with the number of
-    their first row. What it makes of them, if anything, takes the place of a block.
+    `shortcut` is offered the lines between the file's start and its footer. The rows that it makes
+    of them, if any, take the place of a block, provided that they follow the row `after`.
     """
     rest, first = b"", 1
     pieces = read_text(file, encoding, size)
-    for piece, last in _with_short_start(pieces, size // 16) if shortcut else pieces:
-        end = piece.rfind(b"\n", 0, max(len(piece) - last * size // 16, 0)) + 1
-        if shortcut and end and len(rest) + end <= MAX_ROW_BYTES:
-            rows = shortcut(b"".join([rest, memoryview(piece)[:end]]), first)
-            if rows:
-                rest, piece, first = piece[end:], b"", first + len(rows)
-                yield rows
-                if not last:
-                    continue
+    plain = ((*each, None) for each in pieces)
+    for piece, last, tried in _tried(_whole_lines(pieces, size), shortcut) if shortcut else plain:
+        # With a rest, the piece starts inside a row, and the shortcut has misread it.
+        if tried and not rest and first > after and (rows := tried.result()):
+            rows.first, first = first, first + len(rows)
+            yield rows
+            continue
         block = Block(rest + piece.replace(b"\0", b" "), sep, first, last)  # NUL is padding
         rest, first = block.rest, first + len(block)
         lengths = np.append(block.ends - block.starts, len(rest))

@@ -29,7 +29,7 @@ class TidyRows:
     """Whole rows of one width, none blank and each on one line, as Arrow arrays by column."""
 
     columns: list[Any]
-    first: int  # the number of the first row
+    first: int = 1  # the number of the first row, once it is known
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -40,8 +40,10 @@ class TidyRows:
         """Return a column, given what earlier rows showed of it."""
         array = self.columns[position]
         if not before.marks:  # it is text, whatever follows
+            lengths = np.diff(_buffers(array)[1])
+            array = array if lengths.min() else _with_nulls(array, lengths > 0)
             signs = frozenset(["missing"] if array.null_count else [])
-            if before.is_final and _is_clean(array, missing):
+            if before.is_final and _is_clean(array, lengths, missing):
                 return ArrowCells(array, Evidence(before.marks, signs))
             levels = array.unique().drop_null().to_pylist()
             seen = TextCells(np.arange(len(levels)), levels, missing)
@@ -51,21 +53,21 @@ class TidyRows:
         return TextCells(coded.indices.to_numpy(), coded.dictionary.to_pylist(), missing)
 
 
-def parse(lines: bytes, first: int, sep: str, width: int) -> TidyRows | None:
+def parse(lines: bytes, sep: str, width: int) -> TidyRows | None:
     """Return the rows of some whole lines, or None if they are not all tidy."""
     if b"\0" in lines or lines.startswith(codecs.BOM_UTF8):
         return None
     arrow, csv = require("pyarrow", "parquet"), require("pyarrow.csv", "parquet")
     names = [str(position) for position in range(width)]
     types = dict.fromkeys(names, arrow.large_string())
+    quote = '"' if b'"' in lines else False
     try:
         table = csv.read_csv(
             arrow.BufferReader(lines),
             csv.ReadOptions(use_threads=False, column_names=names, block_size=len(lines) + 1),
-            csv.ParseOptions(delimiter=sep, ignore_empty_lines=False),
-            csv.ConvertOptions(
-                column_types=types, check_utf8=False, null_values=[""], strings_can_be_null=True
-            ),
+            csv.ParseOptions(delimiter=sep, quote_char=quote, ignore_empty_lines=False),
+            # Arrow's own search for nulls takes half as long again as all its parsing.
+            csv.ConvertOptions(column_types=types, check_utf8=False, strings_can_be_null=False),
             memory_pool=arrow.system_memory_pool(),
         )
     except arrow.ArrowInvalid:
@@ -73,7 +75,7 @@ def parse(lines: bytes, first: int, sep: str, width: int) -> TidyRows | None:
     if any(column.num_chunks != 1 for column in table.columns):
         return None
     columns = [column.chunk(0) for column in table.columns]
-    if b'"' in lines and not all(map(_quotes_are_plain, columns)):
+    if quote and not all(map(_quotes_are_plain, columns)):
         return None
     blank = np.ones(len(table), bool)
     for column in columns:
@@ -82,7 +84,7 @@ def parse(lines: bytes, first: int, sep: str, width: int) -> TidyRows | None:
         # These bytes begin the spaces of ASCII and of Unicode.
         blank &= (np.diff(offsets) == 0) | (start <= _SPACE) | np.isin(start, [194, 225, 226, 227])
         if not blank.any():
-            return TidyRows(columns, first)
+            return TidyRows(columns)
     return None
 
 
@@ -90,6 +92,12 @@ def _buffers(array: Any) -> tuple[np.ndarray, np.ndarray]:
     _, offsets, text = array.buffers()
     bounds = np.frombuffer(offsets, np.int64, len(array) + 1)
     return np.frombuffer(text if bounds[-1] else b"\0", np.uint8, max(bounds[-1], 1)), bounds
+
+
+def _with_nulls(array: Any, is_present: np.ndarray) -> Any:
+    arrow = require("pyarrow", "parquet")
+    validity = arrow.py_buffer(np.packbits(is_present, bitorder="little"))
+    return arrow.Array.from_buffers(array.type, len(array), [validity, *array.buffers()[1:]])
 
 
 def _quotes_are_plain(array: Any) -> bool:
@@ -100,12 +108,17 @@ def _quotes_are_plain(array: Any) -> bool:
     return not ((text == _QUOTE).any() and (text.take(offsets[:-1], mode="clip") == _SPACE).any())
 
 
-def _is_clean(array: Any, missing: tuple[str, ...]) -> bool:
+def _is_clean(array: Any, lengths: np.ndarray, missing: tuple[str, ...]) -> bool:
     """Tell by their first and last bytes that no cells are padded or stand for missing."""
     text, offsets = _buffers(array)
-    start, end = text.take(offsets[:-1], mode="clip"), text.take(offsets[1:] - 1, mode="clip")
-    if min(start.min(), end.min()) <= _SPACE or max(start.max(), end.max()) > _LAST_ASCII:
-        return False
-    lengths = np.diff(offsets)
     codes = [code.encode() for code in missing if code]
-    return not any(((start == code[0]) & (lengths == len(code))).any() for code in codes)
+    # Most columns hold no such byte anywhere, which is quicker to see.
+    if text.min() <= _SPACE or text.max() > _LAST_ASCII:
+        start, end = text.take(offsets[:-1], mode="clip"), text.take(offsets[1:] - 1, mode="clip")
+        if min(start.min(), end.min()) <= _SPACE or max(start.max(), end.max()) > _LAST_ASCII:
+            return False
+    return not any(
+        (text[offsets[:-1][lengths == len(code)]] == code[0]).any()
+        for code in codes
+        if (text == code[0]).any()
+    )

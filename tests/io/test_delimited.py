@@ -329,7 +329,7 @@ def test_random_tables_survive_the_round_trip(write, monkeypatch, seed):
         cells = [absent if cell is None else str(cell).replace(".", mark) for cell in row]
         writer.writerows([before + cells + after] + [[]] * (rng.random() < 0.05))
     content = pick(bytes, gzip.compress)(text.getvalue().encode(pick("utf-8", "utf-16")))
-    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", pick(997, 2**20))
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", pick(997, 2**20))
     assert values(read_table(write(content))) == table
 
 

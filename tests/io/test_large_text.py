@@ -43,13 +43,30 @@ def test_arrow_reads_tidy_stretches_as_the_careful_way_does(write, monkeypatch, 
         write("\n".join(lines)),
         {"ragged": "skip", "skip_rows": [200] * (seed % 5 == 0)},
     )
-    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 800)
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 800)
     parsed, parse = [], tidy_text.parse
     monkeypatch.setattr(tidy_text, "parse", lambda *given: parsed.append(1) or parse(*given))
     quick = outcome(path, **options)
     assert parsed or isinstance(quick, str)
     monkeypatch.setattr(tidy_text, "is_available", lambda: False)
     assert quick == outcome(path, **options)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("size", [797, 800, 803])
+def test_a_piece_may_end_inside_a_letter_or_a_line_end(tmp_path, monkeypatch, encoding, size):
+    answers = ["oui", "", "très", "non", "peu", "café"] * 100 + ["oui", "non"] * 300
+    lines = ["a,b", *(f"{answer},x" for answer in answers)]
+    text = "\r\n".join(lines[:700]) + "\r\n" + "\n".join(lines[700:])
+    (tmp_path / "a.csv").write_bytes(text.encode(encoding))
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", size)
+    assert read_table(tmp_path / "a.csv", encoding=encoding)["a"].fillna("").tolist() == answers
+
+
+def test_a_total_above_many_blank_rows_is_found_in_a_large_file(write, monkeypatch):
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 1600)
+    table = read_table(write("a,n\n" + "x,1\n" * 2000 + "Total,2000\n" + ",\n" * 200))
+    assert table["n"].tolist() == [1] * 2000
 
 
 @pytest.mark.parametrize("mixer", [records._MIXER, np.uint64(0)])

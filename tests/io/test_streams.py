@@ -49,7 +49,7 @@ def joined(parts):
 def test_a_late_cell_sets_the_type_of_every_partition(write, monkeypatch, early, late, last):
     path = write("a,x,b\n" + "".join(f"u,{early(i)},v\n" for i in range(1500)) + f"w,{late},v\n")
     streamed = joined(partitions(open_source(path), ["x", "a"]))
-    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 2**20)
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 2**20)
     assert streamed == values(read_table(path)[["x", "a"]])
     assert streamed["x"][-1] == last
     if isinstance(last, str):
