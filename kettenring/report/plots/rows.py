@@ -61,9 +61,10 @@ def label_rows(ax: Axes, labels: Sequence[str]) -> np.ndarray:
     tall = heights(labels)
     places = tall.cumsum() - tall / 2 - 0.5
     size = min(8.5, 0.8 * style.size_in_points(ax)[1] / tall.sum())
+    ax.tick_params(axis="y", length=0)
     ax.set_yticks(places, labels, fontsize=size, linespacing=1.05, **style.literal())
     ax.set_ylim(tall.sum() - 0.3, -0.7)
-    ax.tick_params(axis="y", length=0)
+    style.without_y_label(ax)
     return places
 
 

@@ -37,6 +37,7 @@ _CJK_FONTS = (
 )  # fmt: skip
 _SIZE = (7.0, 4.4)
 _OWN_FIGURE = "kettenring"
+_FOR_FILE = "file"  # the label of a figure that no user will change
 _KEY = "key"
 _SQUARE_POINTS_A_LABEL = 1500
 NOTE = "note"  # the gid of the text under a plot
@@ -63,6 +64,7 @@ def detached_axes() -> tuple[Figure, Axes]:
     """Return a new figure that pyplot does not know, for drawing straight to a file."""
     figure = Figure(figsize=_SIZE, layout="constrained")
     FigureCanvasAgg(figure)
+    figure.set_label(_FOR_FILE)
     return figure, _own_axes(figure)
 
 
@@ -87,7 +89,18 @@ def name_axes(ax: Axes, x: object = "", y: object = "", title: object = "") -> N
     for setter, text in ((ax.set_xlabel, x), (ax.set_ylabel, y), (ax.set_title, title)):
         if text != "":
             size: dict[str, Any] = {"fontsize": 10.5} if setter == ax.set_title else {}
+            size |= {"y": 1} if size and not ax.yaxis.label.get_visible() else {}
             setter(names.folded(text, 52 if setter == ax.set_ylabel else 64), **size, **literal())
+
+
+def without_y_label(ax: Axes) -> None:
+    """Spare matplotlib the search for where the y label and the title can stand.
+
+    Each search measures all tick labels, and a figure's layout makes several.
+    """
+    if ax.figure.get_label() == _FOR_FILE:
+        ax.yaxis.set_label_coords(0, 0.5)
+        ax.yaxis.label.set_visible(False)
 
 
 def map_axis_names(points: pd.DataFrame, given: Sequence[str] | None = None) -> list[str]:
@@ -232,7 +245,13 @@ def figure_width(ax: Axes) -> float:
 
 def settle(ax: Axes) -> None:
     """Lay the figure out, so that sizes and limits are those that will be drawn."""
-    ax.figure.figure.draw_without_rendering()
+    figure = ax.figure.figure
+    engine = figure.get_layout_engine()
+    if engine is None or ax.child_axes or figure.get_label() != _FOR_FILE:
+        figure.draw_without_rendering()
+    else:
+        engine.execute(figure)
+        ax.apply_aspect()
 
 
 def place_labels(

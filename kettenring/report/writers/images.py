@@ -14,27 +14,40 @@ if TYPE_CHECKING:
 
 # Without dates, the same fit gives the same file.
 _METADATA: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_SETTINGS: Any = {
+    "text.hinting": "no_hinting",  # so that a text is as wide in every format
+    "figure.autolayout": False,  # these two would bring back a layout that is taken off
+    "figure.constrained_layout.use": False,
+    "svg.hashsalt": "kettenring",
+    "pdf.fonttype": 42,  # journals refuse matplotlib's default Type 3 fonts
+}
 
 
 def detached_figure(draw: Callable[[Axes], object], height: float | None = None) -> Figure:
     """Draw on a new figure that is meant for a file."""
+    import matplotlib
+
     from kettenring.report.plots.style import detached_axes
 
     figure, ax = detached_axes()
     if height:
         figure.set_figheight(height)
         figure.set_gid(None)  # so that the drawing keeps this size, as for a user's figure
-    draw(ax)
+    with matplotlib.rc_context(_SETTINGS):
+        draw(ax)
     return figure
 
 
 def image_bytes(figure: Figure, kind: str) -> bytes:
-    """Render a figure as ``"png"``, ``"svg"``, ``"pdf"`` or another of matplotlib's formats."""
+    """Render a finished figure as ``"png"``, ``"svg"``, ``"pdf"`` or the like."""
     import matplotlib
 
     buffer = io.BytesIO()
-    # Journals refuse matplotlib's default Type 3 fonts.
-    with matplotlib.rc_context({"svg.hashsalt": "kettenring", "pdf.fonttype": 42}):
+    with matplotlib.rc_context(_SETTINGS):
+        # Left to itself, savefig would draw the figure twice to lay it out.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         extra = {"metadata": _METADATA[kind]} if kind in _METADATA else {}
         figure.savefig(buffer, format=kind, dpi=200, **extra)  # type: ignore[arg-type]
     return buffer.getvalue()
