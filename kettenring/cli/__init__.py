@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -13,6 +15,11 @@ from kettenring.errors import KettenringError
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
+    if argv is None:
+        # The process is ours. Its libraries make many objects that never become garbage, and
+        # the collector would go through them again and again, last of all at the exit.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     arguments = parse(sys.argv[1:] if argv is None else argv)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-import scipy.linalg
+import scipy
 from scipy import special
 
 from kettenring.design.chunk import Chunk

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from kettenring.design.chunk import Chunk
 from kettenring.design.sample import Sample

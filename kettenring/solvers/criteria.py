@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy
 
 from kettenring.solvers.curvature import Curvature
 from kettenring.solvers.eigen import TIE
@@ -247,8 +247,8 @@ def _invert(r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if r.ndim > 2:
         return np.linalg.det(r)[..., None, None], np.linalg.inv(r)
     # For one small matrix, numpy's checks cost several times the arithmetic.
-    factor, pivots, _ = lapack.dgetrf(r)
-    return abs(factor.diagonal().prod()), lapack.dgetri(factor, pivots)[0]
+    factor, pivots, _ = scipy.linalg.lapack.dgetrf(r)
+    return abs(factor.diagonal().prod()), scipy.linalg.lapack.dgetri(factor, pivots)[0]
 
 
 # Those that can be asked for by name.

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy
 
 from kettenring.solvers.blocks import Blocks
 from kettenring.solvers.cones import Cone
@@ -112,7 +112,7 @@ class Stationary:
     def _cholesky(self) -> np.ndarray | None:
         free = self.tangent(self.tangent(self.hessian).T) / self.scale
         matrix = self.normals @ self.normals.T - free
-        factor, failed = lapack.dpotrf(matrix, lower=True)
+        factor, failed = scipy.linalg.lapack.dpotrf(matrix, lower=True)
         return None if failed or not factor.diagonal().min() ** 2 > 1e-8 else factor
 
     @property
@@ -122,4 +122,6 @@ class Stationary:
 
     def solve(self, forces: np.ndarray) -> np.ndarray:
         """Return the free move of the weights that offsets a change `forces` of the equations."""
-        return lapack.dpotrs(self._cholesky, self.tangent(forces) / self.scale, lower=True)[0]
+        return scipy.linalg.lapack.dpotrs(
+            self._cholesky, self.tangent(forces) / self.scale, lower=True
+        )[0]

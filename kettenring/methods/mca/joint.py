@@ -7,7 +7,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from kettenring.design.chunk import Chunk
 from kettenring.design.moments import moments

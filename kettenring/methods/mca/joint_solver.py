@@ -10,7 +10,7 @@ from __future__ import annotations
 from itertools import combinations
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from kettenring.solvers.ascent import Convergence
 from kettenring.solvers.blocks import Blocks
