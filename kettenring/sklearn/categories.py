@@ -9,11 +9,11 @@ import pandas as pd
 from sklearn.utils.validation import check_array, check_is_fitted
 
 from kettenring.design.levels import MISSING, label
-from kettenring.errors import Caution, KettenringError, check_choice, listing, warn
+from kettenring.errors import KettenringError, check_choice, listing
 from kettenring.methods.mca.api import mca
 from kettenring.results.base import view
 from kettenring.sklearn.base import Decomposition
-from kettenring.sklearn.inputs import checked_frame, checked_weights, level_scores
+from kettenring.sklearn.inputs import checked_frame, constant_columns, level_scores, weight_column
 
 
 class MCA(Decomposition):
@@ -89,29 +89,16 @@ class MCA(Decomposition):
             The fitted transformer.
         """
         check_choice("unseen", self.unseen, ("ignore", "raise"))
-        frame, weights = self._frame(X, reset=True), None
-        used = frame
-        if sample_weight is not None:
-            weights = checked_weights(sample_weight, len(frame))
-            used = frame[weights > 0]
+        frame = self._frame(X, reset=True)
+        design, used = weight_column(sample_weight, frame)
         if self.missing == "drop":
             used = used.dropna()
-        counts = used.nunique(dropna=self.missing == "impute")
-        constant = [name for name in frame if counts[name] <= 1]
-        if len(frame.columns) - len(constant) < 2:
-            raise KettenringError("MCA needs at least two columns that vary in the training rows.")
-        if constant:
-            warn([Caution(f"Constant in the training rows, and left out: {listing(constant)}.")])
+        constant = constant_columns(used, gaps_vary=self.missing != "impute")
         # For each column, a value of each level, the commonest first.
         self._values = {
             name: used[name].value_counts(dropna=False).index.tolist() for name in frame
         }
-        frame, column = frame.drop(columns=constant), None
-        if weights is not None:
-            column = "sample_weight"
-            while column in frame:
-                column += "_"
-            frame[column] = weights
+        frame, column = frame.drop(columns=constant).assign(**design), next(iter(design), None)
         options: dict[str, Any] = {"scaling": self.scaling, "missing": self.missing}
         self._keep(mca(frame, ndim=self.n_components, weights=column, pool=self.pool, **options))
         return self

@@ -8,11 +8,17 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from kettenring.errors import Caution, KettenringError, check_choice, listing, warn
+from kettenring.errors import KettenringError, check_choice, listing
 from kettenring.methods.factor.api import famd, mfa, pca
 from kettenring.results.base import view
 from kettenring.sklearn.base import Decomposition
-from kettenring.sklearn.inputs import checked_frame, checked_weights, level_scores, set_columns
+from kettenring.sklearn.inputs import (
+    checked_frame,
+    constant_columns,
+    level_scores,
+    set_columns,
+    weight_column,
+)
 
 
 class _Components(Decomposition):
@@ -36,18 +42,9 @@ class _Components(Decomposition):
             The fitted transformer.
         """
         check_choice("unseen", getattr(self, "unseen", "raise"), ("ignore", "raise"))
-        frame = used = self._frame(X, reset=True).reset_index(drop=True)
-        design = {}
-        if sample_weight is not None:
-            weights, name = checked_weights(sample_weight, len(frame)), "sample_weight"
-            while name in frame:
-                name += "_"
-            design, used = {name: pd.Series(weights, name=name)}, frame[weights > 0]
-        constant = [name for name in frame if used[name].nunique() == 1]
-        if len(frame.columns) - len(constant) < 2:
-            raise KettenringError("At least two columns must vary in the training rows.")
-        if constant:
-            warn([Caution(f"Constant in the training rows, and left out: {listing(constant)}.")])
+        frame = self._frame(X, reset=True).reset_index(drop=True)
+        design, used = weight_column(sample_weight, frame)
+        constant = constant_columns(used)
         options = {"ndim": self.n_components, "weights": next(iter(design), None)}
         self._keep(self._analyse(frame, constant, design, options))
         return self

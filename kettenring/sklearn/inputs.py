@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from numbers import Integral
 from typing import Any
 
@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_array, validate_data
 
 from kettenring.design.levels import MISSING, label
 from kettenring.design.terms import Part
-from kettenring.errors import KettenringError, listing
+from kettenring.errors import Caution, KettenringError, listing, warn
 
 
 def checked_frame(estimator: Any, X: Any, *, reset: bool) -> pd.DataFrame:
@@ -35,13 +35,36 @@ def checked_frame(estimator: Any, X: Any, *, reset: bool) -> pd.DataFrame:
     return frame.set_axis(list(getattr(estimator, "feature_names_in_", default)), axis=1)
 
 
-def checked_weights(sample_weight: Any, rows: int) -> np.ndarray:
-    weights = np.asarray(sample_weight, dtype=float)
+def unused_name(name: str, taken: Container[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
+def weight_column(
+    sample_weight: Any, frame: pd.DataFrame
+) -> tuple[dict[str, pd.Series], pd.DataFrame]:
+    """Return the weights, if any, under a name that the frame lacks, and the rows that have one."""
+    if sample_weight is None:
+        return {}, frame
+    weights, rows = np.asarray(sample_weight, dtype=float), len(frame)
     if weights.shape != (rows,):
         raise KettenringError(f"sample_weight needs the shape ({rows},), not {weights.shape}.")
     if not weights.any():
         raise KettenringError("sample_weight is zero for every row. Give some row a weight.")
-    return weights
+    name = unused_name("sample_weight", frame)
+    return {name: pd.Series(weights, frame.index, name=name)}, frame[weights > 0]
+
+
+def constant_columns(used: pd.DataFrame, *, gaps_vary: bool = True) -> list[str]:
+    """Return the columns to leave out, with a warning."""
+    counts = used.nunique(dropna=not gaps_vary)
+    constant = [name for name in used if counts[name] <= 1]
+    if len(used.columns) - len(constant) < 2:
+        raise KettenringError("At least two columns must vary in the training rows.")
+    if constant:
+        warn([Caution(f"Constant in the training rows, and left out: {listing(constant)}.")])
+    return constant
 
 
 def set_columns(estimator: Any, sets: Any) -> dict[str, list[int]]:

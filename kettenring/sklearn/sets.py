@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from kettenring.errors import KettenringError
 from kettenring.methods.gcca.api import gcca
 from kettenring.methods.rgcca.api import rgcca
-from kettenring.sklearn.inputs import set_columns
+from kettenring.sklearn.inputs import set_columns, unused_name
 
 
 class _Sets(TransformerMixin, BaseEstimator):
@@ -211,9 +211,7 @@ class RGCCA(_Sets):
         if has_response:
             if y is None:
                 raise KettenringError("RGCCA requires y to be passed, but the target y is None.")
-            name = "response"
-            while name in sets:
-                name += "_"
+            name = unused_name("response", sets)
             target = pd.DataFrame(check_array(y, dtype=None, ensure_2d=False)).infer_objects()
             sets[name] = target.apply(lambda c: c if c.dtype.kind == "f" else c.astype("category"))
         self.result_ = rgcca(sets, ndim=ndim, response=name, **options)
