@@ -64,7 +64,8 @@ def _is_quick(fit: Fit) -> bool:
     if sample.chunk is None and sample.frame is None:  # a saved fit holds all that was tested
         return True
     rows = len(sample.frame if sample.chunk is None else sample.chunk)  # type: ignore[arg-type]
-    if not sample.sampling.is_simple and rows * size**2 > _QUICK_PAIRS:
+    is_corrected = not sample.sampling.is_simple or sample.design.is_imputed
+    if is_corrected and rows * size**2 > _QUICK_PAIRS:
         return False
     return size <= _QUICK_COLUMNS and rows * size <= _QUICK_CELLS
 

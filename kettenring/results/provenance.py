@@ -80,8 +80,10 @@ def versions() -> list[tuple[str, str]]:
     return [("Software", software)]
 
 
-def inference_method(sampling: Sampling, errors: Errors) -> tuple[str, tuple[str, ...]]:
-    """Describe how the errors were made, with references."""
+def inference_method(
+    sampling: Sampling, errors: Errors, *, is_tested: bool = True
+) -> tuple[str, tuple[str, ...]]:
+    """Describe how the errors and any test of independence were made, with references."""
     software = f"The analysis used kettenring {__version__}."
     if np.isnan(errors.params).all():
         return (software, ())
@@ -96,6 +98,8 @@ def inference_method(sampling: Sampling, errors: Errors) -> tuple[str, tuple[str
             f"{sampling.method}. Other errors come from the delta method (de Leeuw 1984), with the "
             "variance over the same replicates."
         )
+    if not is_tested:
+        return (f"{text} {software}", (DE_LEEUW_1984,))
     return (
         f"{text} Tests of independence have a second-order correction (Rao and Scott 1984). "
         f"{software}",

@@ -39,6 +39,10 @@ def report_of(fit: Fit, title: str | None = None, added: Sequence[Section] = ())
     """
     check_title(title)
     tables = {table.name: table for table in fit.outline.tables(fit)}
+    inference, sources = inference_method(
+        fit.sample.sampling, fit.errors, is_tested="independence" in tables
+    )
+    references = sorted({*fit.wording.references, *sources}, key=str.casefold)
     notes = summary_notes(fit)
     warnings = [note for note in notes if isinstance(note, Caution)]
     lost = fit.kept.get("figures_of_rows", {})
@@ -57,9 +61,9 @@ def report_of(fit: Fit, title: str | None = None, added: Sequence[Section] = ())
     main += [
         Section("Further results", [*figures.take(*figures.captions), *_take(tables, *short)]),
         *added,
-        Section("Methods", _methods(fit)),
+        Section("Methods", _methods(fit, inference)),
         Section("Notes", _items([note for note in notes if not isinstance(note, Caution)])),
-        Section("References", _items(_references(fit))),
+        Section("References", _items(references)),
         Section("To reproduce", [Facts([("Call", fit.call), *versions(), *_left_out(lost)])]),
     ]
     appendix = [
@@ -221,15 +225,9 @@ def _groups(fit: Fit) -> list[Block]:
     return [Table("related", title, table, {"eta2": ".3f"}, footnote, headings=headings)]
 
 
-def _methods(fit: Fit) -> list[Block]:
-    inference = inference_method(fit.sample.sampling, fit.errors)[0]
+def _methods(fit: Fit, inference: str) -> list[Block]:
     lines = [(label, text) for label, text in facts(fit) if label != "Call"]
     return [f"{fit.wording.paragraph} {inference}".strip(), Facts(lines)]
-
-
-def _references(fit: Fit) -> list[str]:
-    references = inference_method(fit.sample.sampling, fit.errors)[1]
-    return sorted({*fit.wording.references, *references}, key=str.casefold)
 
 
 def _left_out(captions: dict[str, str]) -> list[tuple[str, str]]:

@@ -180,3 +180,24 @@ def test_the_stem_of_a_battery_is_said_once():
     assert stem not in sentences and "It does harm" in sentences
     assert stem in report_of(view(fit)).subtitle
     assert str(fit).partition("Warning")[0].count(stem) == 1
+
+
+@pytest.mark.filterwarnings("ignore::kettenring.KettenringWarning")
+@pytest.mark.parametrize("method", [k.mca, k.pca])
+def test_an_imputed_fit_marks_the_dimensions_that_its_observed_answers_do_not_support(method):
+    rng = np.random.default_rng(0)
+    answers = pd.DataFrame(rng.normal(size=(300, 1)) + rng.normal(size=(300, 6)) > 0, dtype=float)
+    fit = method(answers.add_prefix("x").mask(rng.random((300, 6)) < 0.08), missing="impute")
+    assert list(fit.test_dimensions()["pvalue"].iloc[:2] <= 0.05) == [True, False]
+    marked = [line[:11] for line in str(fit).splitlines() if "may be chance" in line]
+    assert marked == ["Dimension 2"]
+
+
+@pytest.mark.filterwarnings("ignore::kettenring.KettenringWarning")
+@pytest.mark.parametrize(("method", "is_named"), [(k.gcca, True), (k.rgcca, False)])
+def test_the_methods_name_rao_and_scott_only_where_a_test_has_their_correction(method, is_named):
+    data = noise(0).assign(w=np.linspace(1, 3, 300))
+    report = report_of(view(method("block(x0, x1) + block(x2, x3)", data, weights="w")))
+    sections = {section.title: section.blocks for section in report.sections}
+    assert ("Rao and Scott" in sections["Methods"][0]) == is_named
+    assert ("Rao, J." in str(sections["References"])) == is_named

@@ -129,10 +129,16 @@ def is_quick(fit: Fit[FactorEstimator]) -> bool:
     return not has_units(fit) or fit.nobs * len(fit.index) ** 2 <= _QUICK
 
 
+@kept("supported")
+def _supported_by_observed(fit: Fit[FactorEstimator]) -> int | None:
+    return shared.maxvar_supported(fit)
+
+
 def supported(fit: Fit[FactorEstimator]) -> int | None:
-    """Count the fit's own dimensions that stand above chance."""
+    """Count the fit's own dimensions that stand above chance, in the observed answers."""
     if not has_units(fit):
-        return shared.supported(fit)
+        is_imputed = fit.sample.design.is_imputed and not fit.estimator.coding.groups
+        return _supported_by_observed(fit) if is_imputed else shared.supported(fit)
     is_tested = is_quick(fit) and not fit.sample.design.is_imputed
     return leading(Residuals(*_equal_values(fit)).pvalues) if is_tested else None
 

@@ -42,6 +42,7 @@ class MCAResult(SetsResult[MCAEstimator], Completing, Rotatable):
         figures=plots.figures,
         draw_map=plots.draw_with_passive,
         marks=contributing_points,
+        supported=tables.supported,
     )
 
     @property

@@ -13,12 +13,13 @@ from kettenring.errors import Caution, KettenringError, check_choice, check_coun
 from kettenring.methods.mca.estimator import MCAEstimator
 from kettenring.report.table import Arrays, Table
 from kettenring.results import frames
-from kettenring.results.fit import Fit, Wording
+from kettenring.results.fit import Fit, Wording, kept
 from kettenring.results.frames import as_cases
 from kettenring.results.inertia import contributing_rows, contributions_table
 from kettenring.results.provenance import DEVILLE_SAPORTA_1983
 from kettenring.results.supplementary import supplementary_tables
 from kettenring.results.tables import convergence_tables, dimensions_table, params_table
+from kettenring.sets.dimensions import maxvar_supported
 from kettenring.sets.hypotheses import independence_tables, marked_uncorrected, maxvar_spectrum
 from kettenring.sets.result import SETS
 from kettenring.sets.tables import description_table, discrimination_table, sides, terms_table
@@ -91,6 +92,13 @@ def reconstruct(
         codes[chunk.position] = estimator.rebuilt_rows(scores, block).argmax(axis=0)
         columns[term.name] = pd.Categorical.from_codes(codes, term.labels)
     return pd.DataFrame(columns, frame.index)
+
+
+@kept("supported")
+def supported(fit: Fit[MCAEstimator]) -> int | None:
+    """Count the dimensions above chance. With imputed gaps, it is those of the observed answers."""
+    is_imputed = fit.sample.design.is_imputed and fit.estimator.variant.is_plain
+    return maxvar_supported(fit) if fit.estimator.is_maxvar or is_imputed else None
 
 
 def glance(fit: Fit[MCAEstimator]) -> dict[str, Any]:
