@@ -142,6 +142,14 @@ def plot_transformations(
     notes = [f"{100 * (1 - alpha):g}% pointwise intervals"]
     if axis == 0 and any("conditional on these ties" in note for note in fit.notes):
         notes[0] += ", conditional on the tied levels"
+    scores = table["estimate"].round(9).groupby(level="term").nunique()
+    if steps := [
+        n for n, (part, *_) in drawn if part.monotone and scores[n] == 2 < len(part.labels)
+    ]:
+        notes.append(
+            f"The ties leave two scores in {listing(steps)}, which standardizing all but fixes: "
+            "a thin band there does not show how sure the ties are"
+        )
     return transformation_panels(
         table[names.isin([name for name, _ in drawn])],
         joined=[name for name, (part, *_) in drawn if part.ordered or is_rating(part)],

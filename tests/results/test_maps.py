@@ -218,3 +218,30 @@ def test_objects_are_labelled_by_their_index_or_a_column():
     assert set(labels(fit.plot("objects", labels="code"))) == set(map(str, data["code"]))
     with pytest.raises(KettenringError, match="color="):
         fit.plot("objects", ellipses="confidence")
+
+
+def looks(ax):
+    """Return the colour and marker at each point that is picked out."""
+    lines = [line for line in ax.lines if line.get_zorder() == 5]
+    return {tuple(xy): (x.get_color(), x.get_marker()) for x in lines for xy in x.get_xydata()}
+
+
+@pytest.mark.parametrize("active", [6, 12])
+def test_a_term_looks_the_same_with_and_without_the_supplementary_points(active):
+    fit = kr.mca(" + ".join(TEA.columns[:active]), TEA, supplementary="sex + SPC + Sport")
+    beside, alone = looks(fit.plot("map")), looks(fit.plot("map", supplementary=False))
+    shared = beside.keys() & alone.keys()
+    assert len(shared) >= 10 and all(beside[point] == alone[point] for point in shared)
+
+
+def test_groups_of_objects_cannot_mix_to_a_third_colour():
+    fit = kr.mca(" + ".join(TEA.columns[:6]), TEA)
+    colours = fit.plot("objects", color="sex").collections[0].get_facecolors()
+    assert len(np.unique(colours, axis=0)) == 2 and (colours[:, 3] == 1).all()
+
+
+def test_a_plot_of_transformations_says_why_a_single_step_has_almost_no_band():
+    data = shop().assign(step=lambda d: np.where(d["price"] < 200, 1, 2 + (d["price"] < 260)))
+    fit = kr.princals("~ ordinal(step) + price + ordinal(grade)", data, ndim=1)
+    assert fit.params.loc["ordinal(step)"].round(9).nunique().item() == 2
+    assert "two scores in ordinal(step)," in words(fit.plot("transformations"))

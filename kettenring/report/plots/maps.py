@@ -100,14 +100,23 @@ def _extent(scene: Scene, radius: float) -> np.ndarray:
 def _styles(scene: Scene, terms: np.ndarray) -> dict[str, tuple[str, str]]:
     """Give the terms their usual styles, or if colours must repeat, the foremost their own.
 
-    Numbers need no colour, since each arrow has its name.
+    An active term looks the same whether or not supplementary ones are on the map. Numbers need no
+    colour, since each arrow has its name.
     """
-    arrow, order = scene.trait("arrow"), np.arange(len(terms))
-    if len(set(terms[~arrow])) > _MOST_IN_LEGEND:
-        order = np.lexsort([-np.nan_to_num(scene.trait("priority", 0.0)), scene.trait("faint")])
+    arrow, faint = scene.trait("arrow"), scene.trait("faint")
+    hollow = np.isin(terms, list(scene.supplementary))
+    foremost = np.lexsort([-np.nan_to_num(scene.trait("priority", 0.0)), faint])
     colours = style.colours(2) if arrow.all() else [_ARROW, style.GREY]
-    plain = {term: (colours[term in scene.supplementary], "o") for term in terms[arrow]}
-    return plain | rows.term_styles(terms[order][~arrow[order]])
+    styles = {term: (colours[term in scene.supplementary], "o") for term in terms[arrow]}
+    count = len(set(terms)) + _MOST_IN_LEGEND
+    spare = list(zip(style.colours(count), style.markers(count), strict=True))
+    for group in (~arrow & ~hollow, ~arrow & hollow):
+        is_many = len(set(terms[group])) > _MOST_IN_LEGEND
+        own = dict.fromkeys(terms[foremost[group[foremost]]] if is_many else terms[group])
+        styles |= dict(zip(own, spare, strict=False))
+        shown = {styles[term][0] for term in terms[group & ~faint]}
+        spare = sorted(spare[len(own) :], key=lambda look: look[0] in shown)
+    return styles
 
 
 def _colours(ax: Axes, scene: Scene, by_term: list[str]) -> list[str]:

@@ -217,6 +217,9 @@ def _bubbles(
         bar.set_label(folded(_name(values), 48), **style.literal())
     else:
         colours = to_rgba_array(groups.colours, opacity + 0.3 * is_crowded)
+        if len(colours) > 1:  # two translucent colours would mix to a third, which is no group's
+            colours = 1 - colours[:, 3:] * (1 - colours[:, :3])
+            options |= {} if is_crowded else {"linewidths": 0.3, "edgecolors": "white"}
         ax.scatter(x, y, c=colours[groups.codes[member[order]]], **options)
         if values is not None:
             handles = [Line2D([], [], color=c, marker="o", linestyle="") for c in groups.colours]
