@@ -27,7 +27,7 @@ from kettenring.solvers.eigen import (
     tied,
 )
 
-_WIDE, _FEW = 400, 10  # categories; eigenvectors
+_NARROW, _WIDE, _FEW = 200, 400, 10  # categories, twice; eigenvectors
 
 
 class EigenMCA(MCAEstimator):
@@ -35,7 +35,9 @@ class EigenMCA(MCAEstimator):
 
     def __init__(self, sample: Sample, whitening: Whitening, variant: Variant, ndim: int) -> None:
         super().__init__(sample, whitening, variant)
-        roots, standard = self._solve(whitening.covariance, self.shares, ndim + 1)
+        # For few categories the whole spectrum, which the errors need, costs no more.
+        whole = self._spectrum if len(self.shares) <= _NARROW else None
+        roots, standard = self._solve(whitening.covariance, self.shares, ndim + 1, whole)
         ndim = min(ndim, int(np.count_nonzero(variant.inertias(roots))))
         self.neighbours, self._vectors = roots[: ndim + 1], standard[:, : ndim + 1]
         self._adopt(roots[:ndim], standard[:, :ndim])
@@ -170,13 +172,16 @@ class EigenMCA(MCAEstimator):
         return matrix, kept, scale, Blocks(np.insert(sizes, largest, 1))
 
     def _solve(
-        self, covariance: np.ndarray, shares: np.ndarray, count: int
+        self, covariance: np.ndarray, shares: np.ndarray, count: int, whole: Spectrum | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return up to `count` eigenvalues that are not 0, and their standard coordinates."""
         matrix, kept, scale, blocks = self._scaled(covariance, shares)
         if not len(matrix):
             return np.empty(0), np.empty((len(shares), 0))
-        roots, vectors = extreme(matrix, min(count, len(matrix)), blocks)
+        if whole is None:
+            roots, vectors = extreme(matrix, min(count, len(matrix)), blocks)
+        else:
+            roots, vectors = whole.values[:count], whole.vectors[:, :count]
         roots = np.minimum(roots * self._unit, 1.0)
         roots, vectors = roots[roots > TIE], vectors[:, roots > TIE]
         directions = np.zeros((len(shares), len(roots)))
@@ -209,8 +214,6 @@ class EigenMCA(MCAEstimator):
 
     def _resolvent(self, dim: int) -> np.ndarray:
         """Return the pseudo-inverse of (root I - the symmetric form), with both over `_unit`."""
-        from scipy.sparse import eye_array
-
         values = self.roots[: dim + 1] / self._unit
         if self._is_wide:
             matrix, kept, _, _ = self._scaled(self.whitening.covariance, self.shares)
@@ -219,6 +222,8 @@ class EigenMCA(MCAEstimator):
                 return found
         vectors, (factors, rest) = self._spectrum.vectors, self._spectrum.resolvent(values[-1])
         if rest and has_huge_factor(self.whitening.layout):
+            from scipy.sparse import eye_array
+
             identity = Factored.of(rest * eye_array(len(vectors)))
             return plus_product(identity, vectors * factors, vectors.T)
         return (vectors * factors) @ vectors.T + rest * np.eye(len(vectors))
