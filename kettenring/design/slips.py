@@ -66,7 +66,9 @@ def several_ticks(census: Census) -> Iterator[str]:
 
 def one_hot_columns(frame: pd.DataFrame, request: Request) -> Iterator[str]:
     """Warn of neighbouring terms that add up to 1 in every row."""
-    if all(isinstance(dtype, pd.CategoricalDtype | pd.StringDtype) for dtype in frame.dtypes):
+    if all(
+        isinstance(dtype, (pd.CategoricalDtype, pd.StringDtype)) for dtype in frame.dtypes.tolist()
+    ):
         return
     head = frame.head(_ROWS)
     groups: list[list[Hashable]] = []

@@ -92,21 +92,12 @@ def label_index(terms: Sequence[Term]) -> pd.MultiIndex:
 
 def pair_index(pairs: Sequence[tuple[str, str]]) -> pd.MultiIndex:
     """Return a (term, level) index whose terms count as sorted in the order they stand in."""
-    return text_index(term=[term for term, _ in pairs], level=[level for _, level in pairs])
-
-
-def text_index(*, sort: bool = False, **columns: Sequence[str]) -> pd.MultiIndex:
-    """Return an index with a level for each keyword, many times as fast as `from_arrays`.
-
-    With `sort` its levels are in alphabetical order, as there, and not in that of appearance.
-    """
     levels, codes = [], []
-    for labels in columns.values():
-        distinct = sorted(set(labels)) if sort else list(dict.fromkeys(labels))
-        positions = {text: position for position, text in enumerate(distinct)}
-        levels.append(pd.Index(distinct))
-        codes.append(np.array([positions[text] for text in labels], dtype=np.intp))
-    return pd.MultiIndex(levels, codes, names=list(columns), verify_integrity=False)
+    for side in (0, 1):
+        known: dict[str, int] = {}
+        codes.append(np.array([known.setdefault(pair[side], len(known)) for pair in pairs], int))
+        levels.append(pd.Index(list(known)))
+    return pd.MultiIndex(levels, codes, names=["term", "level"], verify_integrity=False)
 
 
 @dataclass(frozen=True)

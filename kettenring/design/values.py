@@ -58,10 +58,9 @@ def as_factor(column: pd.Series, name: str, limit: int, *, is_text: bool = False
     """Code any column by its distinct values. `is_text` disowns a categorical's order."""
     if getattr(getattr(column.dtype, "pyarrow_dtype", None), "ordered", False):
         column = column.array.__arrow_array__().to_pandas()  # an ordered Arrow dictionary
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        if len(column.dtype.categories) > limit:
-            column = column.cat.remove_unused_categories()
-        codes, values = column.array.codes, column.dtype.categories
+    if isinstance(array := column.array, pd.Categorical):
+        array = array.remove_unused_categories() if len(array.categories) > limit else array
+        codes, values = array.codes, array.categories
     else:
         try:
             codes, values = pd.factorize(column)
@@ -72,8 +71,9 @@ def as_factor(column: pd.Series, name: str, limit: int, *, is_text: bool = False
         raise too_many_levels(name, len(values), limit)
     labels = [label(value) for value in values.tolist()]
     numeric = pd.api.types.infer_dtype(values) in (*_NUMBER_KINDS, "boolean", "datetime64")
-    order = Order(numeric=numeric)
-    if not is_text:
+    if is_text:
+        order = Order(numeric=numeric)
+    else:
         order = Order(frozenset([tuple(dict.fromkeys(labels))]), column.dtype.ordered, numeric)
     if len(set(labels)) < len(labels):
         twice = next(text for text in labels if labels.count(text) > 1)

@@ -11,7 +11,6 @@ import pandas as pd
 from kettenring.design.chunk import Chunk
 from kettenring.design.sample import Sample
 from kettenring.design.scores import RowScores, indicator_scores
-from kettenring.design.terms import text_index
 from kettenring.design.whitening import Whitening
 from kettenring.errors import Caution, KettenringError, in_words
 from kettenring.inference.hypothesis import HypothesisTest, monte_carlo_pvalue, upper_tail
@@ -69,7 +68,13 @@ def complete_independence(
         lambda: pair_correction(sample, whitening),
         np.array([statistics(s) for s in permuted(sample, whitening, draws)]) if draws else None,
     )
-    index = text_index(term=names[first].tolist(), other=names[second].tolist(), sort=True)
+    levels, codes = np.unique(names, return_inverse=True)
+    index = pd.MultiIndex(
+        [pd.Index(levels)] * 2,
+        [codes[first], codes[second]],
+        names=["term", "other"],
+        verify_integrity=False,
+    )
     pairs = pd.DataFrame({name: column[:-1] for name, column in table.items()}, index)
     null = f"{in_words(names)} are mutually independent"
     if sample.design.given:

@@ -136,7 +136,7 @@ class FrameSource(Source):
         # `attrs` is anyone's to write, so take only what has the shape that read_table gives it.
         notes, labels = frame.attrs.get("notes"), frame.attrs.get("labels")
         super().__init__(
-            frame.columns,
+            frame.columns.tolist(),
             name,
             [note for note in notes if isinstance(note, str)] if isinstance(notes, list) else (),
             labels if isinstance(labels, dict) else None,

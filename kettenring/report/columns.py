@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -67,9 +68,11 @@ class Values:
                 return cls(label, cells, False, False, np.zeros(0))
             cells = np.array(cells)
         dtype = cells.dtype if dtype is None else dtype
+        if isinstance(cells, pd.arrays.IntegerArray):
+            cells = cells.to_numpy(float, na_value=np.nan)
         is_numeric, present = dtype.kind in "iuf", cells
-        if isinstance(dtype, np.dtypes.ObjectDType) or not isinstance(dtype, np.dtype):
-            present = np.asarray(cells, object)[pd.notna(cells)]
+        if isinstance(cells.dtype, np.dtypes.ObjectDType):
+            present = cells[pd.notna(cells)]
         if isinstance(dtype, np.dtypes.ObjectDType):
             is_numeric = len(present) > 0 and all(map(is_number, present))
         sizes = np.abs(present.astype(float)) if is_numeric else np.zeros(0)
@@ -134,42 +137,48 @@ def default_formats(names: Sequence[str], columns: Sequence[Values]) -> list[For
     return [formats[position] for position in range(len(names))]
 
 
-def format_cells(values: list[Any], form: Format, numeric: bool) -> list[str]:
+def format_cells(column: Values, rows: list[int], form: Format) -> list[str]:
     """Apply a format: a function, a specification (``".2f"``) or a template (``"{:.2f}"``)."""
     if isinstance(form, str):
         form = (form if "{" in form else f"{{:{form}}}").format
-    cells = []
-    for value in values:
-        is_plain = type(value) in (float, int) and math.isfinite(value)
-        if not is_plain and is_missing(value):
-            text = "NaN" if numeric else ""
-        elif not is_plain and is_number(value) and math.isinf(value):
-            text = "Inf" if value > 0 else "-Inf"
-        elif (text := form(value))[:2] == "-0" and _MINUS_ZERO.fullmatch(text) and is_number(value):
-            text = text[1:]
-        cells.append(text)
+    values = [column.items[row] for row in rows]
+    if len(column.sizes) == len(column.items):  # all are finite numbers
+        cells = list(map(form, values))
+    else:
+        cells = [_any_cell(value, column.is_numeric, form) for value in values]
+    for row in [row for row, text in enumerate(cells) if text[:2] == "-0"]:
+        if _MINUS_ZERO.fullmatch(cells[row]) and is_number(values[row]):
+            cells[row] = cells[row][1:]
     return cells if is_plain_text("".join(cells)) else list(map(printable, cells))
 
 
+def _any_cell(value: Any, numeric: bool, form: Callable[[Any], str]) -> str:
+    """Format a value that may be missing or infinite."""
+    if is_missing(value):
+        return "NaN" if numeric else ""
+    if is_number(value) and math.isinf(value):
+        return "Inf" if value > 0 else "-Inf"
+    return form(value)
+
+
 def show_small_estimates(
-    names: Sequence[str], values: Sequence[list[Any]], cells: list[list[str]]
+    names: Sequence[str], columns: Sequence[Values], rows: list[int], cells: list[list[str]]
 ) -> None:
     """Rewrite in scientific form an estimate that, with its error, is too small for its column.
 
     So it is with the coefficient of a number in large units, such as income, among scores.
-    `values` and `cells` have a list for each column.
+    `cells` has the texts of the `rows`, column by column.
     """
     for name, errors in zip(names, cells, strict=True):
         own = ["estimate", "conf_low", "conf_high"]
         own = own if name == "std_error" else [name.replace("se", "dim")]
         if not (_ERROR.fullmatch(name) and own[0] in names):
             continue
-        for row, (estimate, error) in enumerate(
-            zip(values[names.index(own[0])], errors, strict=True)
-        ):
-            if error.startswith("<") and abs(estimate) < 100 * float(error[1:]):
+        estimates = columns[names.index(own[0])].items
+        for line, (row, error) in enumerate(zip(rows, errors, strict=True)):
+            if error.startswith("<") and abs(estimates[row]) < 100 * float(error[1:]):
                 for position in (names.index(each) for each in [name, *own] if each in names):
-                    (cells[position][row],) = format_cells([values[position][row]], ".2e", True)
+                    (cells[position][line],) = format_cells(columns[position], [row], ".2e")
 
 
 def _real_formats(family: list[tuple[str, np.ndarray]]) -> list[Format]:
@@ -195,7 +204,7 @@ def _decimals(name: str, size: np.ndarray) -> int | None:
         return None
     largest = size.max()
     if _ERROR.fullmatch(name):
-        needed = 1 - math.floor(math.log10(np.median(size)))
+        needed = 1 - math.floor(math.log10(statistics.median(size.tolist())))
     else:
         needed = 2 - math.floor(math.log10(largest))
     usual = 1 if largest >= 1000 else 2 if name == "statistic" or largest >= 100 else 3
@@ -222,6 +231,8 @@ def _percentage(value: float) -> str:
 
 def _anything(value: Any) -> str:
     """Format a cell of a column that holds text, truth values or a mixture."""
+    if type(value) is str:
+        return value
     if isinstance(value, (bool, np.bool_)):
         return "yes" if value else "no"
     if is_number(value):

@@ -66,7 +66,9 @@ def _width_ranges(grid: Grid, width: int, measure: Measure) -> tuple[list[int], 
     """Return the width at which nothing in each column wraps, and the least that it may get."""
     natural, least = [], []
     for position, column in enumerate(grid.columns):
-        cells = max(map(measure, {row.cells[position] for row in grid.rows}), default=0)
+        texts = {row.cells[position] for row in grid.rows}
+        is_plain = measure is display_width and "".join(texts).isascii()
+        cells = max(map(len if is_plain else measure, texts), default=0)
         word = max(map(measure, column.heading.split()), default=0)
         natural.append(max(cells, measure(column.heading), 1))
         if position < grid.stubs:

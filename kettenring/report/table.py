@@ -21,7 +21,12 @@ class Arrays(NamedTuple):
     """What a DataFrame is made from. For a small table, making one costs as much as printing it."""
 
     columns: Mapping[str, Any]  # a list or an array for each
-    labels: pd.Index  # of the rows
+    labels: pd.Index | dict[str, list[str]]  # of the rows: an index, or each of its levels
+
+    def frame(self) -> pd.DataFrame:
+        if not isinstance(self.labels, dict):
+            return pd.DataFrame(self.columns, self.labels)
+        return pd.DataFrame({**self.labels, **self.columns}).set_index(list(self.labels))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +48,7 @@ class Table:
 
     @cached_property
     def frame(self) -> pd.DataFrame:
-        return pd.DataFrame(*self.content) if isinstance(self.content, Arrays) else self.content
+        return self.content.frame() if isinstance(self.content, Arrays) else self.content
 
 
 @dataclass(frozen=True)
@@ -78,13 +83,13 @@ def format_table(table: Table, *, shorten: bool = False) -> Grid:
     """Format a table's cells; with `shorten`, only about `max_rows` rows of them."""
     index, values = _contents(table)
     stubs, labels = row_labels(index)
-    body = _describe_columns(table, index, values)
+    body, count = _describe_columns(table, index, values), len(labels)
 
     grouped = len(stubs) > 1
-    groups = [list(range(len(index)))] if len(index) else []
+    groups = [list(range(count))] if count else []
     if grouped:
-        groups = [list(run) for _, run in groupby(range(len(index)), lambda row: labels[row][0])]
-    quotas = _quotas([len(group) for group in groups], table.max_rows if shorten else len(index))
+        groups = [list(run) for _, run in groupby(range(count), lambda row: labels[row][0])]
+    quotas = _quotas([len(group) for group in groups], table.max_rows if shorten else count)
     shown = [row for group, quota in zip(groups, quotas, strict=False) for row in group[:quota]]
     formatted = _cells(table, body, values, shown)
 
@@ -100,10 +105,10 @@ def format_table(table: Table, *, shorten: bool = False) -> Grid:
             rows.append(Row(tuple(gap)))
 
     footnotes = [table.footnote] if table.footnote else []
-    if left_out := len(index) - sum(quotas):
+    if left_out := count - sum(quotas):
         last = f", and all after {labels[groups[len(quotas) - 1][0]][0]}" if grouped else ""
         footnotes.append(
-            f"{left_out:,} of {len(index):,} rows are left out"
+            f"{left_out:,} of {count:,} rows are left out"
             f"{f' (those marked{last})' if len(quotas) < len(groups) else ''}; "
             f'.tables["{table.name}"] holds all.'
         )
@@ -117,7 +122,7 @@ def format_table(table: Table, *, shorten: bool = False) -> Grid:
     )
 
 
-def _contents(table: Table) -> tuple[pd.Index, list[columns.Values]]:
+def _contents(table: Table) -> tuple[Any, list[columns.Values]]:
     """Return the index and the columns, however the table holds them."""
     if isinstance(content := table.content, Arrays):
         return content.labels, [columns.Values.of(*pair) for pair in content.columns.items()]
@@ -131,26 +136,20 @@ def _cells(
     """Format some rows, without their labels."""
     names = [column.name for column in body]
     defaults = columns.default_formats(names, values)
-    shown = [[column.items[row] for row in rows] for column in values]
-    cells = []
-    for column, default, items in zip(values, defaults, shown, strict=True):
-        form = table.formats.get(column.label, default)
-        cells.append(columns.format_cells(items, form, column.is_numeric))
-    columns.show_small_estimates(names, shown, cells)
+    cells = [
+        columns.format_cells(column, rows, table.formats.get(column.label, default))
+        for column, default in zip(values, defaults, strict=True)
+    ]
+    columns.show_small_estimates(names, values, rows, cells)
     return zip(*cells, strict=True) if cells else repeat(())
 
 
-def row_labels(index: pd.Index) -> tuple[list[str], list[tuple[str, ...]]]:
+def row_labels(index: pd.Index | dict[str, list[str]]) -> tuple[list[str], list[tuple[str, ...]]]:
     """Return the headings of an index's levels, and each row's labels in full."""
-    if index.name is None and isinstance(index, pd.RangeIndex):
+    if isinstance(index, pd.RangeIndex) and index.name is None:
         return [], [()] * len(index)
     headings, levels = [], []
-    for position, name in enumerate(index.names):
-        if isinstance(index, pd.MultiIndex):
-            distinct = [*_labels(index.levels[position]), "NaN"]  # whose code is -1
-            labels = [distinct[code] for code in index.codes[position].tolist()]
-        else:
-            labels = _labels(index)
+    for name, labels in _levels(index):
         if name in (None, "dim") and labels and all(map(_DIMENSION.fullmatch, labels)):
             name, labels = "dim", [label.removeprefix("dim") for label in labels]
         headings.append("" if name is None else columns.heading(name))
@@ -158,17 +157,28 @@ def row_labels(index: pd.Index) -> tuple[list[str], list[tuple[str, ...]]]:
     return headings, list(zip(*levels, strict=True))
 
 
-def _labels(index: pd.Index) -> list[str]:
-    if isinstance(index, pd.RangeIndex):
-        return list(map(str, index.tolist()))
-    return ["NaN" if columns.is_missing(each) else printable(each) for each in index.tolist()]
+def _levels(index: pd.Index | dict[str, list[str]]) -> Iterator[tuple[Any, list[str]]]:
+    if isinstance(index, dict):
+        yield from ((name, _texts(labels)) for name, labels in index.items())
+    elif isinstance(index, pd.MultiIndex):
+        for name, level, codes in zip(index.names, index.levels, index.codes, strict=True):
+            distinct = [*_texts(level.tolist()), "NaN"]  # whose code is -1
+            yield name, [distinct[code] for code in codes.tolist()]
+    elif isinstance(index, pd.RangeIndex):
+        yield index.name, list(map(str, index.tolist()))
+    else:
+        yield index.name, _texts(index.tolist())
 
 
-def _describe_columns(table: Table, index: pd.Index, values: list[columns.Values]) -> list[Column]:
-    labels = [column.label for column in values]
-    own_labels = len(labels) == len(index) and labels == index.tolist()
+def _texts(labels: list[Any]) -> list[str]:
+    return ["NaN" if columns.is_missing(each) else printable(each) for each in labels]
+
+
+def _describe_columns(table: Table, index: Any, values: list[columns.Values]) -> list[Column]:
+    labels, own_labels = [column.label for column in values], False
     if not isinstance(table.content, Arrays):
-        own_labels |= table.content.columns.name not in (None, "dim")
+        is_square = len(labels) == len(index) and labels == index.tolist()
+        own_labels = is_square or table.content.columns.name not in (None, "dim")
     described = []
     for label, column in zip(labels, values, strict=True):
         default = printable(label) if own_labels else columns.heading(label)

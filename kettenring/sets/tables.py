@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from kettenring.design.terms import text_index
 from kettenring.errors import in_words, listing
 from kettenring.report.table import Arrays, Table
 from kettenring.results import frames
@@ -31,7 +30,12 @@ _NAMED = 5  # categories on each side of a dimension, in the summary
 
 
 def discrimination(fit: Fit) -> pd.DataFrame:
-    return frames.wide(np.diagonal(fit.estimator.discrimination, axis1=1, axis2=2), fit.term_index)
+    return frames.wide(_ratios(fit), fit.term_index)
+
+
+@kept("ratios", stored=False)
+def _ratios(fit: Fit) -> np.ndarray:
+    return np.diagonal(fit.estimator.discrimination, axis1=1, axis2=2)
 
 
 @kept("discrimination")
@@ -53,7 +57,9 @@ def long_discrimination(fit: Fit, alpha: float) -> pd.DataFrame:
 
 def discrimination_table(fit: Fit, footnote: str = "") -> Table:
     title = "Discrimination: squared correlation ratio with the object scores"
-    return Table("discrimination", title, discrimination(fit), footnote=footnote)
+    columns = {f"dim{axis + 1}": each + 0.0 for axis, each in enumerate(_ratios(fit).T)}
+    content = Arrays(columns, {"term": [term.name for term in fit.terms]})
+    return Table("discrimination", title, content, footnote=footnote)
 
 
 def plot_discrimination(fit: Fit, ax: Axes | None, *, dims: Sequence[int] = (1, 2)) -> Axes:
@@ -115,7 +121,7 @@ def set_tables(fit: Fit, relations: Sequence[Table] | None = None) -> list[Table
 
 def terms_table(fit: Fit) -> Table:
     design, labels = fit.sample.design, fit.sample.variable_labels
-    names = pd.Index([term.name for term in design.all_terms], name="term")
+    names = [term.name for term in design.all_terms]
     roles = ["active"] * len(design.terms) + ["partialled out"] * len(design.given)
     columns: dict[str, Any] = {
         "role": roles + ["supplementary"] * len(design.supplementary),
@@ -132,7 +138,7 @@ def terms_table(fit: Fit) -> Table:
     needless = ["role"] * (len(names) == len(design.terms))
     needless += ["label"] * (not any(columns["label"]))
     shown = {name: column for name, column in columns.items() if name not in needless}
-    return Table("terms", "Terms", Arrays(shown, names))
+    return Table("terms", "Terms", Arrays(shown, {"term": names}))
 
 
 def correlated_columns(fit: Fit[SetsEstimator], axis: int) -> pd.DataFrame:
@@ -147,10 +153,11 @@ def correlated_columns(fit: Fit[SetsEstimator], axis: int) -> pd.DataFrame:
     return table[table["cos2"] >= (1 - 1e-9) * table["cos2"].mean()]
 
 
-def sides(index: pd.MultiIndex, estimates: np.ndarray, strength: np.ndarray) -> dict[str, str]:
-    """List the strongest points on each side of an axis."""
-    terms, levels = frames.labels_of(index).values()
-    names = [t if t == level else f"{t}: {level}" for t, level in zip(terms, levels, strict=True)]
+def sides(
+    points: Iterable[tuple[str, str]], estimates: np.ndarray, strength: np.ndarray
+) -> dict[str, str]:
+    """List the strongest of some (term, level) on each side of an axis."""
+    names = [t if t == level else f"{t}: {level}" for t, level in points]
     order = np.lexsort([estimates, -strength])
     return {
         side: listing((names[each] for each in order[sign * estimates[order] > 0]), _NAMED)
@@ -170,7 +177,7 @@ def description_table(
     active_sides: Callable[[Fit, int], dict[str, str]] = _marked_sides,
 ) -> Table:
     rows = {}
-    for axis, ratios in enumerate(np.diagonal(fit.estimator.discrimination, 0, 1, 2).T):
+    for axis, ratios in enumerate(_ratios(fit).T):
         name, order = f"dim{axis + 1}", np.argsort(-ratios, kind="stable")
         above = order[ratios[order] >= np.nanmean(ratios) - 1e-9]
         rows[name, "terms"] = listing((fit.terms[each].name for each in above), _NAMED)
@@ -183,7 +190,7 @@ def description_table(
             rows[name, side] = names or "none"
             if others.get(side):
                 rows[name, f"{side}, supplementary"] = others[side]
-    index = text_index(dim=[dim for dim, _ in rows], aspect=[each for _, each in rows], sort=True)
+    index = {"dim": [dim for dim, _ in rows], "aspect": [aspect for _, aspect in rows]}
     footnote = (
         f"Terms that discriminate, and {rule}, more than the average; strongest "
         "first. See describe()."

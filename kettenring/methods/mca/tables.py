@@ -126,7 +126,8 @@ def summary_tables(fit: Fit[MCAEstimator]) -> list[Table]:
 def _sides(fit: Fit[MCAEstimator], axis: int) -> dict[str, str]:
     rows, estimator = contributing_rows(fit, axis), fit.estimator
     estimates, strength = estimator.params[rows, axis], estimator.points.contributions[rows, axis]
-    return sides(fit.index.take(rows), estimates, strength)
+    points = [(term.name, level) for term in fit.terms for level in term.labels]
+    return sides((points[row] for row in rows), estimates, strength)
 
 
 def _inertia_tables(fit: Fit[MCAEstimator]) -> list[Table]:
