@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -127,6 +127,26 @@ class Layout:
         columns.ravel()[flat] = 1.0
         columns[self.numeric] = chunk.numbers[self.numbers]
         return columns
+
+    @cached_property
+    def later_levels(self) -> tuple[np.ndarray, np.ndarray]:
+        """The coded columns of all levels but each factor's first, and their factors."""
+        columns = np.setdiff1d(self.indicators, self.offsets)
+        return columns, np.searchsorted(self.offsets, columns) - 1
+
+    def later_indicators(self, chunk: Chunk) -> np.ndarray:
+        """Spell out a short batch as `later_levels` x rows. The first levels follow from those."""
+        columns, factors = self.later_levels
+        levels = (columns - self.offsets[factors]).astype(chunk.codes.dtype)
+        return (chunk.codes[self.factors][factors] == levels[:, None]).astype(float)
+
+    def look_up(self, chunk: Chunk, tables: Sequence[np.ndarray]) -> np.ndarray:
+        """Stack each factor's table (any number of rows x its levels) at the rows' levels."""
+        found, stop = np.empty((sum(map(len, tables)), len(chunk)), tables[0].dtype), 0
+        for table, codes in zip(tables, chunk.codes[self.factors].astype(np.intp), strict=True):
+            start, stop = stop, stop + len(table)
+            table.take(codes, axis=1, out=found[start:stop], mode="clip")  # which makes no copy
+        return found
 
     def project(self, chunk: Chunk, weights: np.ndarray) -> np.ndarray:
         """Return the coded rows times `weights` (coded columns x q), as q x rows."""

@@ -15,8 +15,8 @@ from kettenring.design.factored import plus_product
 
 _MERGED_LEVELS = 128  # a table of two merged factors then stays in the processor's cache
 _SMALL = 1_000_000  # multiplications a factor: up to this, one product beats many bincounts
-_STRIDE = 131_072
-_SEVERAL = 4  # weights, from which one sparse product beats a bincount for each
+_STRIDE, _LONG = 131_072, 10_000  # rows
+_SEVERAL = 3  # weights, from which one sparse product beats a bincount for each
 _PANEL_LEVELS, _PANEL_WEIGHTS, _MANY_GROUPS = 256, 16, 16  # see `_panels`
 
 
@@ -108,13 +108,28 @@ def sparse_products(layout: Layout, chunk: Chunk, weights: Sequence[np.ndarray])
     return [csr_array((table, (rows, columns)), (layout.size,) * 2) for table in tables]
 
 
+def projected(layout: Layout, chunk: Chunk, weights: np.ndarray) -> np.ndarray:
+    """Return `Layout.project`, with fewer look-ups if the rows are many."""
+    if len(chunk) < _LONG:
+        return layout.project(chunk, weights)
+    total = chunk.numbers[layout.numbers].T @ weights[layout.numeric]
+    for group in _merge(layout, chunk, _MERGED_LEVELS):
+        own = weights[group.columns]
+        total += (own if group.indicators is None else group.indicators.T @ own).take(
+            group.codes, 0
+        )
+    return total.T
+
+
 def unit_sums(
     layout: Layout, chunk: Chunk, weights: Sequence[np.ndarray], unit: np.ndarray, count: int
 ) -> np.ndarray:
     """Sum each weight by level and unit, as weights x coded columns x `count` units."""
     sums = np.zeros((len(weights), layout.size, count))
     for group in _merge(layout, chunk, min(_MERGED_LEVELS, len(chunk) / max(count, 1))):
-        cells = np.multiply(group.codes, count, dtype=np.intp) + unit
+        cells = group.codes.astype(np.intp)
+        if count > 1:
+            cells = cells * count + unit
         for total, weight in zip(sums, weights, strict=True):
             table = np.bincount(cells, weight, group.size * count)
             total[group.columns] = group.split(table.reshape(group.size, count))
@@ -157,27 +172,26 @@ def _indicators(sizes: tuple[int, ...]) -> np.ndarray:
     return np.vstack([np.eye(size)[:, level] for size, level in zip(sizes, levels, strict=True)])
 
 
-def _panels(groups: list[_MergedFactors]) -> dict[int, tuple[int, _MergedFactors]]:
-    """Set neighbouring groups side by side, so that one sweep over the rows counts them all.
+def _panels(groups: list[_MergedFactors]) -> list[_MergedFactors]:
+    """Set neighbouring groups side by side, so that one sweep over the rows counts them all."""
+    from scipy.sparse import csr_array
 
-    Return for the first group of each panel where that ends, and the panel.
-    """
-    from scipy.sparse import block_diag, eye_array
-
-    panels, first = {}, 0
+    panels, first = [], 0
     while first < len(groups):
         ends = np.cumsum([group.size for group in groups[first:]], dtype=np.int32)
         own = groups[first : first + max(int((ends <= _PANEL_LEVELS).sum()), 1)]
-        if first and len(own) > 1:
-            codes = np.column_stack([group.codes for group in own]).astype(np.int32)
-            codes[:, 1:] += ends[: len(own) - 1]
-            columns = np.concatenate([group.columns for group in own])
-            blocks = [eye_array(g.size) if g.indicators is None else g.indicators for g in own]
-            indicators = block_diag(blocks, "csr")
-            indicators.eliminate_zeros()
-            panel = _MergedFactors(codes, indicators.shape[1], columns, indicators)
-            panels[first] = first + len(own), panel
         first += len(own)
+        if len(own) == 1:
+            panels += own
+            continue
+        codes = np.array([group.codes for group in own], np.int32).T.copy()
+        codes[:, 1:] += ends[: len(own) - 1]
+        columns = np.concatenate([group.columns for group in own])
+        indicators = np.zeros((len(columns), ends[len(own) - 1]))
+        for group, end in zip(own, ends, strict=False):
+            rows = np.searchsorted(columns, group.columns)
+            indicators[rows, end - group.size : end] = group.split(np.eye(group.size))
+        panels.append(_MergedFactors(codes, indicators.shape[1], columns, csr_array(indicators)))
     return panels
 
 
@@ -259,22 +273,26 @@ def _count(
     A lone factor's table with itself comes as its diagonal, with no columns.
     """
     is_wide = len(groups) >= _MANY_GROUPS and tally.length <= _STRIDE
-    panels = _panels(groups) if is_wide and len(tally.weights) <= _PANEL_WEIGHTS else {}
-    for position, group in enumerate(groups):
-        margins, own = tally.table(group)[0].T, group.columns
-        if group.indicators is None:
-            yield own, None, margins
-        else:
-            yield own, own, group.split(margins[:, :, None] * group.indicators.T)
-        later, start = [], position + 1
-        while start < len(groups):
-            start, other = panels.get(start) or (start + 1, groups[start])
-            later.append(other)
+    later = _panels(groups) if is_wide and len(tally.weights) <= _PANEL_WEIGHTS else groups
+    for group in groups:
+        own = group.columns
+        if later[0] is group:
+            later, margins = later[1:], tally.table(group)[0].T
+            if group.indicators is None:
+                yield own, None, margins
+            else:
+                yield own, own, group.split(margins[:, :, None] * group.indicators.T)
         if later:
             columns = np.concatenate([other.columns for other in later])
             strips = np.vstack([o.split(tally.table(group, o).reshape(o.size, -1)) for o in later])
-            strips = strips.reshape(len(columns), group.size, -1).transpose(2, 1, 0)
-            yield own, columns, group.split(np.ascontiguousarray(strips))
+            start, stop = np.searchsorted(columns, [own[0], own[-1] + 1])  # in its own panel
+            strips = strips[start:].reshape(len(columns) - start, group.size, -1)
+            strips = group.split(np.ascontiguousarray(strips.transpose(2, 1, 0)))
+            if stop:
+                yield own, own, strips[..., : len(own)]
+            if stop < len(columns):
+                yield own, columns[stop:], strips[..., stop - start :]
+            later = later[1:] if later[0].columns[-1] == own[-1] else later
 
 
 def _grid(rows: np.ndarray, columns: np.ndarray) -> Any:

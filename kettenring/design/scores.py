@@ -12,7 +12,14 @@ import numpy as np
 
 from kettenring.design.chunk import Chunk, Layout
 from kettenring.design.factored import HUGE, Factored
-from kettenring.design.moments import Moments, cross_products, sparse_products, unit_sums
+from kettenring.design.moments import (
+    Moments,
+    count_moments,
+    cross_products,
+    projected,
+    sparse_products,
+    unit_sums,
+)
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -135,6 +142,7 @@ class _IndicatorScores(RowScores):
     layout: Layout
     weights: np.ndarray
     maps: list[csr_array]
+    within: bool
 
     @property
     def is_sparse(self) -> bool:
@@ -163,7 +171,7 @@ class _IndicatorScores(RowScores):
         totals = np.zeros((self.size, count))
         for start in range(0, len(chunk), _ROWS):
             batch = chunk.take(rows := slice(start, start + _ROWS))
-            masses = [batch.masses, *(batch.masses * self.layout.project(batch, self.weights))]
+            masses = [batch.masses, *(batch.masses * projected(self.layout, batch, self.weights))]
             sums = unit_sums(self.layout, batch, masses, unit[rows], count)
             for each, table in zip(self.maps, sums, strict=True):
                 totals += each @ table
@@ -202,13 +210,48 @@ class _IndicatorScores(RowScores):
             tables = [blank((layout.size, layout.size)) for _ in some]
             for start in range(0, len(chunk), _ROWS):
                 batch = chunk.take(slice(start, start + _ROWS))
-                factors = [1.0, *layout.project(batch, self.weights)]
+                factors = [1.0, *projected(layout, batch, self.weights)]
                 masses = [batch.masses * factors[s] * factors[t] for s, t in some]
                 if self.is_sparse:
                     tables = list(map(add, tables, sparse_products(layout, batch, masses)))
+                elif self.within:  # a factor's table with itself is diagonal
+                    margins = unit_sums(layout, batch, masses, np.zeros(len(batch), np.intp), 1)
+                    for table, margin in zip(tables, margins[..., 0], strict=True):
+                        table[np.diag_indices(layout.size)] += margin
                 else:
                     cross_products(layout, batch, masses, tables)
             yield {pair: tables.pop(0) for pair in some}
+
+
+@dataclass(frozen=True, kw_only=True)
+class PartlyCounted(RowScores):
+    """Scores of categorical rows, some of which are sums over a row's levels.
+
+    They are `matrix` times the `rest` with the indicators below it. The indicators' products with
+    each other are counted, which spares much of the dense product over the rows.
+    """
+
+    layout: Layout
+    rest: RowScores
+    matrix: np.ndarray
+
+    def moments(self, chunk: Chunk) -> Moments:
+        layout, rest, counted = self.layout, self.rest, count_moments(self.layout, chunk)
+        later = layout.later_levels[0]
+        own, cross = np.zeros((rest.size, rest.size)), np.zeros((layout.size, rest.size))
+        sums, by_later = np.zeros(rest.size), np.zeros((len(later), rest.size))
+        for batch in chunk.batches(max(rest.size, rest.width)):
+            scores, indicators = rest.function(batch), layout.later_indicators(batch)
+            sums += scores @ batch.masses
+            if (mass := batch.mass) is not None:
+                scores, indicators = scores * np.sqrt(mass), indicators * np.sqrt(mass)
+            own += scores @ scores.T
+            by_later += indicators @ scores.T
+        cross[later] = by_later
+        cross[layout.offsets] = sums - np.add.reduceat(cross, layout.offsets)
+        products = self.matrix @ np.block([[own, cross.T], [cross, counted.products]])
+        sums = self.matrix @ np.append(sums, counted.sums)
+        return Moments(counted.mass, sums, products @ self.matrix.T)
 
 
 def has_huge_factor(layout: Layout) -> bool:
@@ -222,11 +265,14 @@ def indicator_scores(
     size: int,
     products: np.ndarray,
     terms: Sequence[tuple[np.ndarray, np.ndarray]],
+    *,
+    within: bool = False,
 ) -> RowScores:
     """Return `size` scores of a row's indicators g. They may be fuzzy.
 
     The scores at ``products[s]`` are g times ``g @ weights[:, s]``. Each of the `terms` is a pair
     (positions, factors) with the categories last, and adds factors times g at those positions.
+    With `within`, their `moments` hold only for pairs of scores of the same factor.
     """
     from scipy.sparse import csr_array
 
@@ -246,4 +292,6 @@ def indicator_scores(
 
     if len(layout.numeric):  # the cross-tables serve only where an indicator is its own square
         return RowScores(function, size)
-    return _IndicatorScores(function, size, layout=layout, weights=weights, maps=maps)
+    return _IndicatorScores(
+        function, size, layout=layout, weights=weights, maps=maps, within=within
+    )

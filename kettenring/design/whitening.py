@@ -10,7 +10,7 @@ import numpy as np
 
 from kettenring.design.chunk import Chunk, Layout
 from kettenring.design.factored import HUGE, Factored, plus_product
-from kettenring.design.moments import Moments
+from kettenring.design.moments import Moments, projected
 from kettenring.design.terms import Design
 
 _RANK_TOLERANCE = 1e-10
@@ -92,7 +92,7 @@ class Whitening:
     def given(self, chunk: Chunk) -> np.ndarray:
         """Return the whitened given columns x rows."""
         weights = np.vstack([np.zeros_like(self.slopes), self.given_basis])
-        return self.fitted_layout.project(chunk, weights) - (self.mean @ weights)[:, None]
+        return projected(self.fitted_layout, chunk, weights) - (self.mean @ weights)[:, None]
 
     def regressors(self, chunk: Chunk) -> np.ndarray:
         """Return the constant, and below it the `given` columns."""
@@ -109,7 +109,7 @@ class Whitening:
     def project(self, chunk: Chunk, scores: np.ndarray) -> np.ndarray:
         """Return the sum of the sets' variates for each column of scores, as q x rows."""
         weights = np.vstack([scores, -self.given_basis @ (self.slopes.T @ scores)])
-        return self.fitted_layout.project(chunk, weights) - (self.mean @ weights)[:, None]
+        return projected(self.fitted_layout, chunk, weights) - (self.mean @ weights)[:, None]
 
 
 def whiten(design: Design, moments: Moments) -> Whitening:

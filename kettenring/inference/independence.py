@@ -142,7 +142,8 @@ def _partial_scores(whitening: Whitening, vector: np.ndarray) -> RowScores:
         from scipy.sparse import block_diag
 
         scores, at = whitening.expand(vector), np.arange(layout.size)
-        by_level = indicator_scores(layout, scores[:, None], len(at), at[None], [(at, -scores)])
+        terms = [(at, -scores)]  # each test needs only its own block of the meat
+        by_level = indicator_scores(layout, scores[:, None], len(at), at[None], terms, within=True)
         return by_level.then(block_diag([basis.T for basis in whitening.bases], "csr"))
 
     def function(chunk: Chunk) -> np.ndarray:

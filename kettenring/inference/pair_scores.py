@@ -3,10 +3,14 @@
 There are thousands of products, and their meat has millions of cells. But a correction needs two
 traces only. For cases that were drawn one by one, those of a pair follow from its table of squared
 weights, and those of all pairs together from the inner products of the rows.
+
+The last sets only the degrees of freedom of the whole test. With many rows it is most of the work,
+and is done in single precision, which is good to about six digits.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise, product
@@ -23,7 +27,8 @@ from kettenring.design.whitening import Whitening
 from kettenring.inference.rao_scott import MOST_SCORES, Correction, Traces, correct, has_merged_rows
 
 _MOST_ROWS, _GROUPS, _MOST_STRATA = 4_000, 1_000, 500
-_STRIP = 128  # rows whose inner products with the others are held at once
+_FEW_ROWS = 1_000  # up to which double precision costs little
+_STRIP = 192  # rows whose inner products with the others are held at once
 _WORTH_A_PRODUCT = 20_000  # scores of a unit's rows
 
 
@@ -44,38 +49,47 @@ class _PairScores(RowScores):
     """The cells of a row's outer product that lie above the diagonal blocks, pair after pair."""
 
     whitening: Whitening
+    columns: Callable[[Chunk], np.ndarray]  # whitened columns x rows
     cells: np.ndarray  # their flat positions
+    precision: type
 
     def totals(self, chunk: Chunk, unit: np.ndarray, count: int) -> np.ndarray:
         """A unit's totals are one product of its rows, so no row's scores are spelt out."""
         if len(chunk) * self.size < _WORTH_A_PRODUCT * count:
             return super().totals(chunk, unit, count)
-        totals = np.zeros((count, self.size))
+        totals: np.ndarray = np.zeros((count, self.size), self.precision)
         for batch in replace(chunk, unit=unit).by_unit(self.width):
             assert batch.unit is not None
-            columns = _whitened(self.whitening, batch).T * np.sqrt(batch.masses[:, None])
+            columns = self.columns(batch)
+            columns *= np.sqrt(batch.masses).astype(self.precision)
             present, starts = np.unique(batch.unit, return_index=True)
-            for each, own in zip(present, np.split(columns, starts[1:]), strict=True):
-                totals[each] += (own.T @ own).take(self.cells)
+            for each, own in zip(present, np.split(columns, starts[1:], axis=1), strict=True):
+                totals[each] += (own @ own.T).take(self.cells, mode="clip")
         return totals
 
 
-def _scores(whitening: Whitening) -> _PairScores:
+def _scores(whitening: Whitening, precision: type = float) -> _PairScores:
     bounds = whitening.bounds
     owner = np.repeat(np.arange(len(bounds) - 1), whitening.ranks)
     left, right = np.nonzero(owner[:, None] < owner)
     order = np.lexsort((owner[right], owner[left]))
-    left, right = left[order], right[order]
+    left, right, whitened = left[order], right[order], _whitener(whitening, precision)
 
     def function(chunk: Chunk) -> np.ndarray:
-        columns = np.ascontiguousarray(_whitened(whitening, chunk))
+        columns = whitened(chunk)
         products = columns[left]
         products *= columns[right]
         return products
 
     cells = left * len(owner) + right
     return _PairScores(
-        function, len(cells), whitening.layout.size, whitening=whitening, cells=cells
+        function,
+        len(cells),
+        whitening.layout.size,
+        whitening=whitening,
+        columns=whitened,
+        cells=cells,
+        precision=precision,
     )
 
 
@@ -90,12 +104,12 @@ def _levels(whitening: Whitening) -> list[np.ndarray]:
     return [basis - whitening.mean[block] @ basis for basis, block in pieces]
 
 
-def _whitened(whitening: Whitening, chunk: Chunk) -> np.ndarray:
-    """Return the whitened columns x rows."""
+def _whitener(whitening: Whitening, precision: type = float) -> Callable[[Chunk], np.ndarray]:
+    """Return the function that gives the whitened columns x rows."""
     if not _is_tabular(whitening):
-        return whitening.reduce(whitening.columns(chunk))
-    pieces = zip(_levels(whitening), chunk.codes[whitening.layout.factors], strict=True)
-    return np.hstack([levels.take(codes, axis=0) for levels, codes in pieces]).T
+        return lambda chunk: whitening.reduce(whitening.columns(chunk))
+    tables: list[np.ndarray] = [each.T.astype(precision, order="C") for each in _levels(whitening)]
+    return partial(whitening.layout.look_up, tables=tables)
 
 
 def _case_traces(sample: Sample, scores: _PairScores, sizes: np.ndarray) -> Traces | None:
@@ -125,8 +139,11 @@ def _case_traces(sample: Sample, scores: _PairScores, sizes: np.ndarray) -> Trac
         whole = Traces.of(first.sum(keepdims=True), np.array([square]), sampling.test_df).square
     else:
         groups = min(_GROUPS, round(sampling.nobs))
-        blocks = sampling.grouped_blocks(sample.reduce, scores, [slice(None)], None, groups)
-        rough = Traces.of_blocks(blocks, sampling)
+        # Single precision has a short range, so it is not for weights of an extreme size.
+        is_single = sampling.nobs > _FEW_ROWS and 1e-15 < squares.mass < 1e15
+        scores = _scores(whitening, np.float32) if is_single else scores
+        blocks, df = sampling.grouped_blocks(sample.reduce, scores, [slice(None)], None, groups)
+        rough = Traces.of_blocks(((block.astype(float) for block in blocks), df), sampling)
         whole = rough.square * (first.sum() / rough.trace) ** 2
     return Traces(np.append(first, first.sum()), np.append(pairs.square, whole), pairs.df)
 
@@ -191,28 +208,34 @@ def _whole_square(
     If two rows' columns have the inner product k_j in set j, their scores have the inner product
     sum_{j<l} k_j k_l, which is half of (sum k_j)^2 - sum k_j^2.
     """
-    layout, columns = whitening.layout, _whitened(whitening, chunk).T
-    pieces = zip(_levels(whitening), chunk.codes[layout.factors], strict=True)
-    squared = np.hstack([(levels[codes] @ levels.T) ** 2 for levels, codes in pieces])
-    indicators = layout.dense(chunk)
-    between = whitening.whitened - np.eye(columns.shape[1])
-    offsets = np.einsum("ij,ij->i", columns @ between, columns) - (between**2).sum() / 2
+    layout, columns = whitening.layout, _whitener(whitening)(chunk)
+    between = whitening.whitened - np.eye(len(columns))
+    offsets = np.einsum("ij,ij->j", between @ columns, columns) - (between**2).sum() / 2
     mass = chunk.masses.sum()
-    weights, strata = _squared_masses(inflation, chunk) / mass**2, np.zeros((len(chunk), 0))
+    roots, strata = np.sqrt(_squared_masses(inflation, chunk)) / mass, np.zeros((len(chunk), 0))
     if chunk.unit is not None and len(shrink) > 1:
-        strata = (chunk.unit[:, None] == np.arange(len(shrink))) * shrink * chunk.masses[:, None]
-        strata /= mass
-    total, along = 0.0, np.zeros_like(strata)
+        shares = chunk.masses / mass / np.maximum(roots, 1e-300)
+        strata = (chunk.unit[:, None] == np.arange(len(shrink))) * shrink * shares[:, None]
+    # The sum of k_j^2, with both rows' offsets, is linear in the other row's indicators.
+    squares = layout.look_up(chunk, [(levels @ levels.T) ** 2 for levels in _levels(whitening)])
+    indicators = layout.dense(chunk)
+    selves = np.einsum("ij,ij->j", columns, columns) ** 2 - np.einsum(
+        "ij,ij->j", squares, indicators
+    )
+    selves = (selves / 2 - offsets) * roots**2  # these are far the largest, and are kept apart
+    precision = np.float32 if len(chunk) > _FEW_ROWS else float
+    columns = (columns * np.sqrt(roots)).astype(precision)
+    own = np.vstack([squares * roots, offsets * roots, roots], dtype=precision)
+    other = np.vstack([indicators * roots, roots, offsets * roots], dtype=precision)
+    total, along = selves @ selves, selves[:, None] * strata
     for start in range(0, len(chunk), _STRIP):
         rows, later = slice(start, start + _STRIP), slice(start, None)
-        twice = (columns[rows] @ columns[later].T) ** 2  # the inner products of the centred scores
-        twice -= squared[rows] @ indicators[:, later]
-        twice -= offsets[rows, None]
-        twice -= offsets[later]
-        twice[:, :_STRIP] /= 2  # that square is met once; the rest stands for its mirror image too
-        along[rows] += twice @ strata[later] / 2
-        along[later] += twice.T @ strata[rows] / 2
+        twice = columns[:, later].T @ columns[:, rows]  # the centred scores' weighted products
         twice *= twice
-        total += weights[rows] @ twice @ weights[later] / 2
-        total += weights[rows] @ twice[:, :_STRIP] @ weights[rows] / 2
-    return float(total - 2 * weights @ (along**2).sum(axis=1) + ((strata.T @ along) ** 2).sum())
+        twice -= other[:, later].T @ own[:, rows]
+        twice[:_STRIP] = np.tril(twice[:_STRIP], -1)  # each pair of rows is met once
+        if strata.size:
+            along[rows] += twice.T @ strata[later] / 2
+            along[later] += twice @ strata[rows] / 2
+        total += np.einsum("ij,ij->i", twice, twice).sum(dtype=float) / 2
+    return float(total - 2 * (along**2).sum() + ((strata.T @ along) ** 2).sum())

@@ -10,7 +10,7 @@ import scipy
 
 from kettenring.design.chunk import Chunk
 from kettenring.design.sample import Sample
-from kettenring.design.scores import Packing, RowScores
+from kettenring.design.scores import Packing, PartlyCounted, RowScores
 from kettenring.design.whitening import Whitening
 from kettenring.errors import Caution
 from kettenring.inference.diagnostics import flat_optimum
@@ -276,10 +276,7 @@ class IterativeCanonical(Canonical):
             if (penalty := self._penalty_scores(batch.chunk)) is not None:
                 value += sense * penalty[0]
                 psi += sense * along.times(penalty[1]) / 2
-            metric = variates[dim]
-            if not whitening.is_categorical:
-                metric = self.metric_scores(batch.chunk, batch.columns, dim)
-            return [psi, value, *(own * other for other in so_far), metric]
+            return [psi, value]
 
         return function
 
@@ -289,9 +286,11 @@ class IterativeCanonical(Canonical):
         whitening = self.whitening
         readers = [variate_maps(self, dim) for dim in range(len(functions))]
 
-        def of_batch(batch: Batch) -> np.ndarray:
-            variates = [reader.of(batch) for reader in readers]
-            pieces = [piece for each in functions for piece in each(batch, variates)]
+        def of_batch(batch: Batch, *, is_whole: bool = True) -> np.ndarray:
+            variates, pieces = [reader.of(batch) for reader in readers], []
+            for dim, function in enumerate(functions):
+                pieces += function(batch, variates)
+                pieces += self._constraints(dim, variates, batch) if is_whole else []
             return np.vstack(pieces or [np.zeros(len(batch.chunk))])
 
         def of_columns(columns: np.ndarray) -> np.ndarray:
@@ -300,4 +299,34 @@ class IterativeCanonical(Canonical):
         # The work on a row is several times its scores, and a short batch keeps it in the cache.
         width = 3 * max(size, whitening.layout.size)
         scores = RowScores(lambda chunk: of_batch(Batch(whitening, chunk)), size, width)
-        return with_passive(self.sample, whitening, self.params, scores, of_columns, params)
+        if not (functions and whitening.is_categorical):
+            return with_passive(self.sample, whitening, self.params, scores, of_columns, params)
+        matrix, layout = self._from_rest(len(functions)), whitening.layout
+        rest = RowScores(
+            lambda chunk: of_batch(Batch(whitening, chunk), is_whole=False),
+            matrix.shape[1] - layout.size,
+            width // 2,
+        )
+        counted = PartlyCounted(
+            scores.function, size, width, layout=layout, rest=rest, matrix=matrix
+        )
+        return counted, params
+
+    def _constraints(
+        self, dim: int, variates: list[np.ndarray], batch: Batch | None = None
+    ) -> list[np.ndarray]:
+        """Return the products of each set's variate with its variates so far, and its metric's."""
+        active, metric = self.active[:, dim], variates[dim]
+        if batch is not None and not self.whitening.is_categorical:
+            metric = self.metric_scores(batch.chunk, batch.columns, dim)
+        sets = slice(None) if active.all() else active
+        return [*(variates[dim][sets] * other[sets] for other in variates[: dim + 1]), metric]
+
+    def _from_rest(self, ndim: int) -> np.ndarray:
+        """Return the matrix of `PartlyCounted`. Each of the `_constraints` needs one code."""
+        by_level, rows = [self.coded.member * each for each in self.params.T], []
+        ends = np.cumsum([np.maximum(self.blocks.sizes - 1 - d, 0).sum() + 1 for d in range(ndim)])
+        parts = Packing(rest=int(ends[-1]), indicators=len(self.params))
+        for dim, units in enumerate(np.split(parts.unit("rest"), ends[:-1])):
+            rows += [units, parts.place(indicators=np.vstack(self._constraints(dim, by_level)))]
+        return np.vstack(rows)

@@ -32,10 +32,6 @@ class Batch:
     def columns(self) -> np.ndarray:
         return self.whitening.columns(self.chunk)
 
-    @cached_property
-    def codes(self) -> np.ndarray:
-        return self.chunk.codes[self.whitening.layout.factors].astype(np.intp)
-
 
 class SetMaps:
     """A matrix for each set, to multiply its centred coded columns by.
@@ -45,23 +41,17 @@ class SetMaps:
 
     def __init__(self, whitening: Whitening, maps: Sequence[np.ndarray]) -> None:
         self.pieces = list(zip(maps, whitening.layout.blocks, strict=True))
-        self.table = None
+        self.tables = None
         if whitening.is_categorical:
-            centred = [each - each @ whitening.mean[block, None] for each, block in self.pieces]
-            self.table = np.concatenate([each.ravel() for each in centred])
-            self.owner = np.repeat(np.arange(len(maps)), [len(each) for each in maps])
-            widths = whitening.layout.sizes[self.owner]
-            self.starts = (np.cumsum(widths) - widths)[:, None]
+            self.tables = [each - each @ whitening.mean[block, None] for each, block in self.pieces]
 
     def times(self, coded: np.ndarray) -> np.ndarray:
         return np.vstack([each @ coded[block] for each, block in self.pieces])
 
     def of(self, batch: Batch) -> np.ndarray:
-        if self.table is None:
+        if self.tables is None:
             return self.times(batch.columns)
-        cells = batch.codes[self.owner]
-        cells += self.starts
-        return self.table.take(cells)
+        return batch.whitening.layout.look_up(batch.chunk, self.tables)
 
 
 def variate_maps(estimator: Canonical, dim: int) -> SetMaps:

@@ -73,8 +73,8 @@ class Curvature:
             term *= (left @ variates)[owner]
             out += term
         if self.outer is not None:
-            probes = np.array([((probe @ variates) * variates).sum(0) for probe in self.outer[0]])
-            out += _contract(self.outer[1], cross, owner) @ probes
+            probes = np.einsum("tjn,jn->tn", self.outer[0] @ variates, variates)
+            out += np.dot(_contract(self.outer[1], cross, owner), probes)
 
 
 def _contract(stack: np.ndarray, cross: np.ndarray, owner: np.ndarray) -> np.ndarray:

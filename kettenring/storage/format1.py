@@ -132,7 +132,9 @@ class _Finder:
         package, _, old = name.partition(".")
         if package != "kettenring" or not (old in OLD_NAMES or old in _OLD_PACKAGES):
             return None
-        others = (each for each in sys.meta_path if each is not self and hasattr(each, "find_spec"))
+        # An earlier import of the package may have left its finder, which would ask this in turn.
+        finders = (each for each in sys.meta_path if type(each).__module__ != __name__)
+        others = (each for each in finders if hasattr(each, "find_spec"))
         spec = next(filter(None, (each.find_spec(name, path, target) for each in others)), None)
         if spec is None or spec.loader is None:  # the latter is a folder that an upgrade left
             spec = ModuleSpec(name, None, is_package=old in _OLD_PACKAGES)

@@ -4,14 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from kettenring import mca
+from kettenring import gcca, mca
 from kettenring.design import scores
-from kettenring.design.moments import moments, several_moments
+from kettenring.design.moments import moments, projected, several_moments
 from kettenring.design.sample import prepare
 from kettenring.design.scores import RowScores
 from kettenring.results.base import view
 from kettenring.solvers.blocks import Blocks
 from kettenring.solvers.eigen import extreme, spectrum
+from tests.support import survey
 
 
 def coded(rows, sizes):
@@ -30,6 +31,8 @@ def test_moments_equal_the_dense_product(rows, weights):
     found, columns = moments(layout, chunk), layout.dense(chunk)
     np.testing.assert_allclose(found.products, (columns * chunk.masses) @ columns.T, atol=1e-8)
     np.testing.assert_allclose(found.sums, columns @ chunk.masses, atol=1e-8)
+    slopes = np.random.default_rng(2).normal(size=(layout.size, 2))
+    np.testing.assert_allclose(projected(layout, chunk, slopes), slopes.T @ columns, atol=1e-10)
 
 
 @pytest.mark.parametrize("count", [1, 2, 6])
@@ -53,6 +56,18 @@ def test_counted_scores_equal_their_dense_product(sizes, ndim, monkeypatch):
     expected = RowScores(counted.function, counted.size).moments(chunk)
     expected = expected.products / expected.mass - np.outer(expected.mean, expected.mean)
     np.testing.assert_allclose(found, expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("weights", [None, "w"])
+def test_partly_counted_scores_equal_their_dense_product(weights):
+    frame = survey(3000)
+    fit = view(gcca("~ a + g + b + d", frame, "genvar", ndim=3, weights=weights))
+    counted = fit.estimator.linearize().scores
+    assert isinstance(counted, scores.PartlyCounted)
+    found = counted.moments(fit.sample.chunk)
+    expected = RowScores(counted.function, counted.size).moments(fit.sample.chunk)
+    np.testing.assert_allclose(found.products, expected.products, atol=1e-8)
+    np.testing.assert_allclose(found.sums, expected.sums, atol=1e-8)
 
 
 @pytest.mark.parametrize("sizes", [[4, 3, 2], [100, 110], [260, 5, 4], [400, 350, 300]])

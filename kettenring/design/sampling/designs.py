@@ -263,9 +263,9 @@ class ClusterSampling(CaseSampling):
         """Yield matrices T (clusters x scores) for which T'T is the meat."""
         for totals in reduce(partial(each_of, [partial(unit_totals, each) for each in scores])):
             root = totals.centred(len(self.stratum))
-            sums = sum_by(self.stratum, root, len(self.draws))
-            centres = sums * self._centring[:, None]
-            root -= centres[self.stratum] if len(centres) > 1 else centres
+            if len(self.draws) > 1:  # the parts of all strata together add up to 0
+                sums = sum_by(self.stratum, root, len(self.draws))
+                root -= (sums * self._centring[:, None])[self.stratum]
             root *= np.sqrt(self._inflation)[self.stratum, None]
             yield root
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from kettenring.design.chunk import Chunk, Layout
-from kettenring.design.sampling.totals import Reduce, UnitTotals, each_of
+from kettenring.design.moments import unit_sums
+from kettenring.design.sampling.totals import Reduce, UnitTotals, each_of, present_units
 
 
 def effective_sizes(reduce: Reduce, layout: Layout, *, clustered: bool) -> np.ndarray:
@@ -26,25 +27,21 @@ def effective_sizes(reduce: Reduce, layout: Layout, *, clustered: bool) -> np.nd
 
 
 def _weight_sums(layout: Layout, chunk: Chunk) -> np.ndarray:
-    masses, group = chunk.masses, np.zeros(1, np.intp)
-    squares = masses if chunk.weight is None else masses * chunk.weight
-    return np.vstack([_sums(layout, chunk, each, group, 1) for each in (masses, squares)])
+    squares = chunk.masses if chunk.weight is None else chunk.masses * chunk.weight
+    return _sums(layout, chunk, [chunk.masses, squares], np.zeros(len(chunk), np.intp), 1)[:, 0]
 
 
 def _cluster_sums(layout: Layout, chunk: Chunk) -> UnitTotals:
     assert chunk.unit is not None
-    units, group = np.unique(chunk.unit, return_inverse=True)
-    return UnitTotals(units, _sums(layout, chunk, chunk.masses, group, len(units)))
+    units, unit = present_units(chunk.unit)
+    return UnitTotals(units, _sums(layout, chunk, [chunk.masses], unit, len(units))[0])
 
 
 def _sums(
-    layout: Layout, chunk: Chunk, values: np.ndarray, group: np.ndarray, groups: int
+    layout: Layout, chunk: Chunk, values: list[np.ndarray], unit: np.ndarray, count: int
 ) -> np.ndarray:
-    """Sum values by group, within each category; for a number, and last, over all rows."""
-    whole = np.bincount(np.broadcast_to(group, len(chunk)), values, groups)
-    sums = np.tile(whole[:, None].astype(float), layout.size + 1)
-    factors = zip(chunk.codes[layout.factors], layout.offsets, layout.sizes, strict=True)
-    for codes, first, size in factors:
-        cells = np.bincount(codes if groups == 1 else group * size + codes, values, groups * size)
-        sums[:, first : first + size] = cells.reshape(groups, size)
-    return sums
+    """Sum some values by unit, within each category; for a number, and last, over all rows."""
+    wholes = np.array([np.bincount(unit, each, count) for each in values], float)[:, None]
+    sums = np.hstack([unit_sums(layout, chunk, values, unit, count), wholes])
+    sums[:, layout.numeric] = wholes
+    return sums.swapaxes(1, 2)

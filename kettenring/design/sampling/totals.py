@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from kettenring.design.chunk import Chunk
+from kettenring.design.factored import plus_product
 from kettenring.design.scores import RowScores
 
 # Sums a function of a chunk over all rows: see `Sample.reduce`.
@@ -53,9 +54,8 @@ class UnitTotals:
 
     def centred(self, units: int) -> np.ndarray:
         """Return each unit's part in the error of the mean. A unit with no case in use has none."""
-        present = self.totals[:, -1:] * -self.mean
-        present += self.totals[:, :-1]
-        present /= self.mass
+        present = self.totals[:, :-1] / self.mass
+        present = plus_product(present, self.totals[:, -1] / -self.mass, self.mean)
         if len(present) == units:
             return present
         centred = np.zeros((units, present.shape[1]))
@@ -66,10 +66,16 @@ class UnitTotals:
 def unit_totals(scores: RowScores, chunk: Chunk, pooled: bool = False) -> UnitTotals:
     units, unit = np.zeros(1, np.intp), np.zeros(len(chunk), np.intp)
     if chunk.unit is not None and not pooled:
-        is_present = np.bincount(chunk.unit) > 0
-        units, unit = np.flatnonzero(is_present), (is_present.cumsum() - 1)[chunk.unit]
+        units, unit = present_units(chunk.unit)
     masses = np.bincount(unit, chunk.masses, len(units))
-    return UnitTotals(units, np.column_stack([scores.totals(chunk, unit, len(units)), masses]))
+    totals = scores.totals(chunk, unit, len(units))
+    return UnitTotals(units, np.hstack([totals, masses[:, None]], dtype=totals.dtype))
+
+
+def present_units(unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the units that occur, and each row's position among them."""
+    is_present = np.bincount(unit) > 0
+    return np.flatnonzero(is_present), (is_present.cumsum() - 1)[unit]
 
 
 def sum_by(group: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
