@@ -260,7 +260,7 @@ class IterativeCanonical(Canonical):
         along = SetMaps(whitening, maps)
         cross = whitening.covariance @ self.coded.spread(self.params[:, dim])[:, active]
         cross = sense * along.times(cross)
-        curvature = self.criterion.curvature(point.correlations)
+        curvature = self.criterion.curvature(point.correlations).along(cross, owner)
         sets = slice(None) if len(active) == self.blocks.count else active
 
         def function(batch: Batch, variates: list[np.ndarray]) -> list[np.ndarray]:

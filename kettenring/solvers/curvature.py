@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,17 @@ class Curvature:
             probes, responses = (_contract(stack, cross, owner) for stack in self.outer)
             result += 2 * responses @ probes.T
         return result
+
+    def along(self, cross: np.ndarray, owner: np.ndarray) -> Curvature:
+        """Return this without `outer`, if that adds only rounding error in `add_rows`.
+
+        So it is at a stationary point where each F is a multiple of the gradient, as in GENVAR.
+        """
+        if self.outer is None:
+            return self
+        responses = np.abs(_contract(self.outer[1], cross, owner))
+        is_idle = (responses < _ROUNDING * np.abs(self.outer[1]).max()).all()
+        return replace(self, outer=None) if is_idle else self
 
     def add_rows(
         self, out: np.ndarray, variates: np.ndarray, cross: np.ndarray, owner: np.ndarray
