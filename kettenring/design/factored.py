@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 HUGE = 500  # levels of a factor
+_TILE = 128  # rows
 _STRIP = 100_000  # cells of a large matrix that are changed at once, to spare a second matrix
 
 
@@ -116,6 +117,15 @@ def plus_product(matrix: Any, left: np.ndarray, right: np.ndarray) -> Any:
     for start in range(0, len(matrix), step):
         matrix[start : start + step] += np.dot(left[start : start + step], right)
     return matrix
+
+
+def mirror(matrix: np.ndarray) -> None:
+    """Copy the upper triangle of a square array onto the lower, in tiles that stay in the cache."""
+    for start in range(0, len(matrix), _TILE):
+        own = slice(start, start + _TILE)
+        tile = matrix[own, own]
+        np.copyto(tile, tile.T, where=np.tri(len(tile), k=-1, dtype=bool))
+        matrix[own.stop :, own] = matrix[own, own.stop :].T
 
 
 def row_products(first: Any, second: Any) -> np.ndarray:

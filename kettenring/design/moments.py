@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from kettenring.design.chunk import Chunk, Layout
-from kettenring.design.factored import plus_product
+from kettenring.design.factored import mirror, plus_product
 
 _MERGED_LEVELS = 128  # a table of two merged factors then stays in the processor's cache
 _SMALL = 1_000_000  # multiplications a factor: up to this, one product beats many bincounts
@@ -75,15 +75,11 @@ def cross_products(
         return
     groups = _merge(layout, chunk, min(_MERGED_LEVELS, np.sqrt(len(chunk) / 2)))
     for rows, columns, tables in _count(groups, _Tally(weights, len(chunk))):
-        if columns is None:
-            for product, margin in zip(products, tables, strict=True):
-                product[rows, rows] += margin
-            continue
-        cells, mirrored = _grid(rows, columns), _grid(columns, rows)
+        cells = (rows, rows) if columns is None else _grid(rows, columns)
         for product, table in zip(products, tables, strict=True):
             product[cells] += table
-            if rows is not columns:
-                product[mirrored] += table.T
+    for product in products:
+        mirror(product)
     if len(layout.numeric):
         numbers = chunk.numbers[layout.numbers]
         for weight, product in zip(weights, products, strict=True):
