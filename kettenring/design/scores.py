@@ -276,18 +276,20 @@ def indicator_scores(
     """
     from scipy.sparse import csr_array
 
-    def to_map(positions: np.ndarray, factors: np.ndarray) -> csr_array:
-        cells = np.broadcast_arrays(factors, positions, np.arange(layout.size))
-        values, rows, columns = (each.ravel() for each in cells)
+    def to_map(*parts: tuple[np.ndarray, np.ndarray]) -> csr_array:
+        cells = [np.broadcast_arrays(*part, np.arange(layout.size)) for part in parts]
+        rows, values, columns = (
+            np.concatenate(each, axis=None) for each in zip(*cells, strict=True)
+        )
         return csr_array((values, (rows, columns)), (size, layout.size))
 
-    maps = [sum(to_map(*term) for term in terms), *(to_map(at, np.ones(1)) for at in products)]
+    maps = [to_map(*terms), *(to_map((at, np.ones(1))) for at in products)]
 
     def function(chunk: Chunk) -> np.ndarray:
         indicators = layout.dense(chunk)
         scores = maps[0] @ indicators
-        for each, factor in zip(maps[1:], weights.T @ indicators, strict=True):
-            scores += each @ (indicators * factor)
+        for at, factor in zip(products, weights.T @ indicators, strict=True):
+            scores[at] += indicators * factor
         return scores
 
     if len(layout.numeric):  # the cross-tables serve only where an indicator is its own square

@@ -120,6 +120,8 @@ def is_numeric(column: pd.Series) -> bool:
 def as_floats(column: pd.Series, *, copy: bool = True) -> np.ndarray:
     if column.dtype == object:
         column = column.where(column.notna(), np.nan)
+    elif isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":  # the quick way
+        return np.asarray(column.array).astype(float, copy=copy)
     return column.to_numpy(dtype=float, na_value=np.nan, copy=copy)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -85,13 +86,17 @@ def complete_independence(
 
 
 def partial_independence(
-    sample: Sample, whitening: Whitening, dim: int, draws: Draws | None = None
+    sample: Sample,
+    whitening: Whitening,
+    dim: int,
+    draws: Draws | None = None,
+    known: np.ndarray | None = None,
 ) -> tuple[pd.DataFrame, list[str]]:
     """Test each term against all others by its part in a MAXVAR dimension: de Leeuw's (16).
 
     With the eigenvalue L and unit eigenvector v, the statistic is n |v_j|^2 (L - 1)^2 / L. It
     needs L to be well clear of 1. Under complete independence the eigenvalues stray from 1 by
-    about 2 sqrt(rank / n), which sets the scale for the warning.
+    about 2 sqrt(rank / n), which sets the scale for the warning. v may be `known` from the fit.
     """
     sample, whitening = sample.as_observed(whitening)
     blocks, cases = Blocks(whitening.ranks), sample.sampling.nobs
@@ -101,14 +106,15 @@ def partial_independence(
         assert pairs is not None
         return pairs.iloc[[0, 0]].set_axis(index), []
 
-    def solve(whitened: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        values, vectors = extreme(whitened, dim + 1, blocks)
-        value, vector = values[dim], vectors[:, dim]
+    def solve(whitened: np.ndarray, vector: Any = None) -> tuple[float, np.ndarray, np.ndarray]:
+        if vector is None:
+            vector = extreme(whitened, dim + 1, blocks)[1][:, dim]
+        value = vector @ whitened @ vector
         return value, vector, cases * blocks.sums(vector**2) * (value - 1) ** 2 / value
 
     if dim >= len(blocks.owner):
         raise KettenringError(f"There are only {len(blocks.owner)} dimensions to test in.")
-    value, vector, statistic = solve(whitening.whitened)
+    value, vector, statistic = solve(whitening.whitened, known)
 
     def correction() -> Correction | None:
         return correct(sample, _partial_scores(whitening, vector / np.sqrt(value)), blocks.slices)

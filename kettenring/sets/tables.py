@@ -89,8 +89,9 @@ def correlation_table(fit: Fit, dim: int = 1, of: str = "") -> Table:
         f"Correlations of the {of or f'variates, dimension {dim}'}",
     )
     if len(table) > _MOST_CORRELATED_TERMS:
-        others = table.where(~np.eye(len(table), dtype=bool))
-        table = others.agg(["min", "mean", "max"]).T.rename_axis("term")
+        others = table.to_numpy()[~np.eye(len(table), dtype=bool)].reshape(len(table), -1)
+        ranges = {"min": others.min(1), "mean": others.mean(1), "max": others.max(1)}
+        table = pd.DataFrame(ranges, table.index.rename("term"))
         title += ": each with the others"
     return Table(f"correlations{dim}", title, table)
 

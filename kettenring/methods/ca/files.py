@@ -58,13 +58,14 @@ def read_crosstable(path: Any, **options: Any) -> pd.DataFrame:
 
 def without_margin(table: pd.DataFrame, kind: str, notes: list[str]) -> pd.DataFrame:
     """Drop a first or last column that is named as a total, and is one."""
-    for name in dict.fromkeys([*table.columns[-1:], *table.columns[:1]]):
-        rest = table.drop(columns=name)
-        margin = table[name].to_numpy(float, na_value=np.nan)
-        adds_up = rest.shape[1] > 1 and np.allclose(rest.sum(axis=1).to_numpy(float), margin)
+    cells, names = table.to_numpy(float, na_value=np.nan), table.columns.tolist()
+    for name in dict.fromkeys([*names[-1:], *names[:1]]):
+        position = names.index(name)
+        rest = np.nansum(np.delete(cells, position, axis=1), axis=1)
+        adds_up = len(names) > 2 and np.allclose(rest, cells[:, position])
         if TOTAL.fullmatch(str(name)) and adds_up:
             notes.append(f"Skipped the {kind} {name!r}, which holds the sums of the others.")
-            return rest
+            return table.drop(columns=name)
         if adds_up:
             notes.append(
                 Caution(

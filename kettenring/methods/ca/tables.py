@@ -21,7 +21,7 @@ from kettenring.methods.ca.supplementary import (
     project,
     side_labels,
 )
-from kettenring.report.table import Table
+from kettenring.report.table import Arrays, Table
 from kettenring.results import frames
 from kettenring.results.base import BASIC
 from kettenring.results.cloud import spread_of
@@ -250,19 +250,21 @@ def _fit_tables(fit: Fit[TwoWay]) -> list[Table]:
 
 
 def _description_table(fit: Fit[TwoWay]) -> Table:
-    rows, points = {}, fit.params
-    parts = frames.wide(fit.estimator.points.contributions, fit.index)
-    for dim, term in product(points, fit.term_index):
-        own = parts[dim].loc[term].sort_values(ascending=False, kind="stable")
-        places = points[dim].loc[term].reindex(own.index)
-        ends = [own[sign * places > 0] for sign in (-1, 1)]
-        marking = [end.index[: max((end > 1 / len(own)).sum(), 1)] for end in ends]
-        rows[dim, term] = [listing(names, 3) for names in marking]
-    index = pd.MultiIndex.from_tuples(rows, names=["dim", "term"])
+    labels: dict[str, list[str]] = {"dim": [], "term": []}
+    ends: dict[str, list[str]] = {"negative": [], "positive": []}
+    terms, levels = frames.labels_of(fit.index).values()
+    for axis, term in product(range(fit.ndim), fit.term_index):
+        labels["dim"].append(f"dim{axis + 1}")
+        labels["term"].append(term)
+        rows, parts = np.flatnonzero(terms == term), fit.estimator.points.contributions[:, axis]
+        rows = rows[np.argsort(-parts[rows], kind="stable")]
+        for names, sign in zip(ends.values(), (-1, 1), strict=True):
+            end = rows[sign * fit.estimator.params[rows, axis] > 0]
+            names.append(listing(levels[end[: max((parts[end] > 1 / len(rows)).sum(), 1)]], 3))
     return Table(
         "description",
         "What each dimension opposes",
-        pd.DataFrame(rows.values(), index, ["negative", "positive"]),
+        Arrays(ends, labels),
         footnote="At each end, the largest contributor, then any others above the average.",
     )
 
