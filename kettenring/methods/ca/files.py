@@ -58,7 +58,8 @@ def read_crosstable(path: Any, **options: Any) -> pd.DataFrame:
 
 def without_margin(table: pd.DataFrame, kind: str, notes: list[str]) -> pd.DataFrame:
     """Drop a first or last column that is named as a total, and is one."""
-    cells, names = table.to_numpy(float, na_value=np.nan), table.columns.tolist()
+    cells, names = table.to_numpy(), table.columns.tolist()
+    cells = np.where(pd.isna(cells), np.nan, cells).astype(float)
     for name in dict.fromkeys([*names[-1:], *names[:1]]):
         position = names.index(name)
         rest = np.nansum(np.delete(cells, position, axis=1), axis=1)

@@ -1,7 +1,8 @@
+import pandas as pd
 import pytest
 
 from kettenring.errors import KettenringError
-from kettenring.methods.ca.files import read_crosstable
+from kettenring.methods.ca.files import read_crosstable, without_margin
 from tests.io.checks import cautions, notes
 
 
@@ -42,3 +43,8 @@ def test_doubtful_margins_and_labels_are_kept_with_a_caution(write):
 def test_other_tables_are_refused(write, text, message):
     with pytest.raises(KettenringError, match=message):
         read_crosstable(write(text))
+
+
+def test_a_margin_is_found_among_nullable_counts_with_a_gap():
+    columns = {"a": pd.array([1, None], "Int64"), "b": [2.0, 3.0], "Total": [3, 3]}
+    assert list(without_margin(pd.DataFrame(columns), "column", [])) == ["a", "b"]
