@@ -39,6 +39,9 @@ class Reference:
         mean, deviation = draws.mean(), max(draws.std(), 1e-12)
         return cls(mean, deviation, max(np.mean(((draws - mean) / deviation) ** 3), 0.1))
 
+    def times(self, factor: float) -> Reference:
+        return replace(self, mean=self.mean * factor, deviation=self.deviation * factor)
+
     def score(self, value: float) -> float:
         return (value - self.mean) / self.deviation
 
@@ -64,6 +67,14 @@ class Noise:
     cases: float
     effects: np.ndarray | None = None  # of the pairs, in the order of `triu_indices`
     df: np.ndarray | None = None
+    effective_share: float = 1.0  # Kish's, of the weights
+
+    @property
+    def pair_variances(self) -> np.ndarray:
+        """The sum of the variances of each pair's entries."""
+        first, second = np.triu_indices(len(self.sizes), 1)
+        effects = 1.0 if self.effects is None else self.effects
+        return effects * self.sizes[first] * self.sizes[second] / self.cases
 
     @cached_property
     def profile(self) -> tuple[np.ndarray, np.ndarray]:
@@ -120,13 +131,15 @@ class Sequence:
     """The tests of the eigenvalues `values`, which are all of them, in falling order.
 
     `vectors` returns so many of the first eigenvectors, as columns. If the blocks are categorical
-    variables, `categories` is their whitening.
+    variables, `categories` is their whitening. `measured` returns the null distribution after so
+    many dimensions as the rows show it. Where it gives None, that is modelled from the `noise`.
     """
 
     values: np.ndarray
     vectors: Callable[[int], np.ndarray]
     noise: Noise
     categories: Whitening | None = None
+    measured: Callable[[int], Reference | None] = lambda earlier: None
 
     @cached_property
     def blocks(self) -> Blocks:
@@ -147,10 +160,11 @@ class Sequence:
         """Count the dimensions up to the first that its test does not set apart from chance."""
         count = 0
         while count < self.testable:
-            limit = self._limit(count)
+            limit = self.measured(count) or self._limit(count)
             # The null falls as dimensions are taken out, so all that are clear of this one pass.
+            # Only that of plain independence knows nothing of cases that vary more than others.
             if clear := np.count_nonzero(self.values[count:] > limit.mean + 6 * limit.deviation):
-                count += int(clear)
+                count += int(clear) if count or self.noise.effects is not None else 1
             elif self.reference(count, is_brief=True).pvalue(self.values[count]) <= LEVEL:
                 count += 1
             else:
@@ -162,9 +176,11 @@ class Sequence:
     ) -> Reference:
         """Return the null distribution of the eigenvalue that follows `earlier` ones.
 
-        It is simulated where the matrix is too small for its limit, and the outcome is in doubt.
-        With `is_brief` that ends as soon as the outcome at `LEVEL` is plain.
+        A modelled one is simulated where the matrix is too small for its limit, and the outcome is
+        in doubt. With `is_brief` that ends as soon as the outcome at `LEVEL` is plain.
         """
+        if known := self.measured(earlier):
+            return known
         limit, value, size = self._limit(earlier), self.values[earlier], len(self.values)
         is_even = self.blocks.count >= _FEW_BLOCKS and self.noise.effects is None
         if size > (_SMALL if is_even else _MOST_SIMULATED):
@@ -180,11 +196,9 @@ class Sequence:
         return found
 
     def _loadings(self, earlier: int) -> np.ndarray:
-        """Return F along the first eigenvectors, so that FF' between blocks has their values."""
+        """Return F, along the first eigenvectors."""
         vectors = self.vectors(earlier)
-        within = sum((vectors[block].T @ vectors[block]) ** 2 for block in self.blocks.slices)
-        system = (1 + 1e-9) * np.eye(earlier) - within
-        return vectors * np.sqrt(np.maximum(np.linalg.solve(system, self.values[:earlier] - 1), 0))
+        return vectors * np.sqrt(shared_variances(self.blocks, vectors, self.values[:earlier] - 1))
 
     def _inflation(self, loadings: np.ndarray) -> float:
         """Return the factor by which unequal variances raise the noise, to the second order.
@@ -238,7 +252,9 @@ class Sequence:
         mean, deviation, _ = _TRACY_WIDOM
         # Unlike a Wishart matrix this one has fixed blocks, so it is less skewed and varies less.
         own = min(2 * (self.blocks.sizes**2).sum() / len(self.values) ** 2, 1.0)
-        centre = edges[best] + mean * scale - own * left.mean() * size / cases
+        # Unequal weights w skew it more, by E w^3 / (E w^2)^2. For lognormal ones that is E w^2.
+        heavier = (1 - own) * (1 / self.noise.effective_share - 1)
+        centre = edges[best] + mean * scale + (heavier - own) * left.mean() * size / cases
         found = Reference(centre, deviation * scale * np.sqrt(max(1 - 2.4 / size ** (2 / 3), 0.4)))
         return self._limits.setdefault(earlier, found)
 
@@ -255,6 +271,12 @@ class Sequence:
             matrices = noise.draw(min(_BATCH, draws.count - start), draws.rng)
             roots = np.linalg.eigvalsh(root.T @ matrices @ root)
             yield roots[:, -1] / roots.mean(axis=1) * self.values[earlier:].mean()
+
+
+def shared_variances(blocks: Blocks, vectors: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """Return the squared lengths of F along `vectors`, so that FF' between blocks has `heights`."""
+    within = sum((vectors[block].T @ vectors[block]) ** 2 for block in blocks.slices)
+    return np.maximum(np.linalg.solve((1 + 1e-9) * np.eye(len(heights)) - within, heights), 0)
 
 
 def leading(pvalues: np.ndarray) -> int | None:

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from copy import deepcopy
+from dataclasses import astuple
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from kettenring.design.sampling.designs import CaseSampling, ClusterSampling
 from kettenring.inference import residual_rank
 from kettenring.inference.dimensions import LEVEL, Noise, Reference, Sequence, leading
 from kettenring.inference.hypothesis import monte_carlo_pvalue
@@ -16,6 +19,7 @@ from kettenring.inference.intervals import check_alpha
 from kettenring.inference.permutation import permuted
 from kettenring.inference.resampling import Draws
 from kettenring.inference.residual_rank import Residuals
+from kettenring.inference.row_noise import RowNoise, can_measure
 from kettenring.results import frames
 from kettenring.results.fit import Fit, kept
 from kettenring.results.plots import SCREE_LENGTH, draw_scree
@@ -31,7 +35,7 @@ _NO_NULL = (
 )
 _ONLY_FIRST = "The smallest eigenvalues have no null hypothesis but that of independence."
 _LEAST_DRAWS = 150  # for the three moments of a null distribution
-_MOST_LIMITS = 50  # dimensions past the last supported one that get a test
+_AHEAD = 4  # dimensions past the supported ones that get a null distribution of their own
 
 
 def dimension_tests(
@@ -126,9 +130,47 @@ def _sequence(fit: Fit) -> Sequence | None:
         if pairs is None or "design_effect" not in pairs:
             return None
         effects, df = (pairs[name].fillna(1.0).to_numpy() for name in ("design_effect", "df"))
-    noise = Noise(whitening.ranks, fit.nobs, effects, df)
+    noise = Noise(whitening.ranks, fit.nobs, effects, df, fit.sample.sampling.effective_share)
     categories = whitening if whitening.is_categorical else None
-    return Sequence(maxvar_spectrum(fit), fit.estimator.maxvar_vectors, noise, categories)
+    vectors, measured = fit.estimator.maxvar_vectors, partial(_measured, fit)
+    return Sequence(maxvar_spectrum(fit), vectors, noise, categories, measured)
+
+
+def _measured(fit: Fit, earlier: int) -> Reference | None:
+    """Under independence in a simple sample, the model of the noise needs nothing from the rows."""
+    moments = _null_moments(fit, earlier) if earlier or needs_correction(fit.sample) else None
+    return None if moments is None else Reference(*moments)
+
+
+@kept("null_moments")
+def _null_moments(fit: Fit, earlier: int) -> np.ndarray | None:
+    if not can_measure(fit.sample, len(maxvar_spectrum(fit))):
+        return None
+    edge = _row_noise(fit).edge(maxvar_spectrum(fit), fit.estimator.maxvar_vectors(earlier))
+    return np.array(astuple(edge.reference))
+
+
+@kept("row_noise", stored=False)
+def _row_noise(fit: Fit) -> RowNoise:
+    sample, whitening = fit.sample.as_observed(fit.estimator.whitening)
+    found, sampling = RowNoise.of(sample, whitening), sample.sampling
+    is_plain = isinstance(sampling, CaseSampling) and len(sampling.draws) == 1
+    if sampling.is_simple or (is_plain and type(sampling) in (CaseSampling, ClusterSampling)):
+        return found
+    sequence = _sequence(fit)
+    assert sequence is not None
+    return found.matched(sequence.noise.pair_variances, whitening.whitened)
+
+
+def keep_nulls(fit: Fit) -> None:
+    """Work out all that the tests need from the rows."""
+    if len(fit.terms) == 2:
+        residuals(fit)
+        return
+    is_measured = can_measure(fit.sample, fit.estimator.whitening.ranks.sum())
+    if is_measured and fit.estimator.eigen_sense > 0 and (sequence := _sequence(fit)):
+        for dim in range(min(sequence.testable, sequence.supported() + _AHEAD)):
+            sequence.measured(dim)
 
 
 def _many_sets(
@@ -141,12 +183,13 @@ def _many_sets(
         return _table(values, found, TOO_LARGE)
     why = _NO_NULL if sense > 0 else _ONLY_FIRST
     if sense > 0:
-        count = min(sequence.testable, most or sequence.supported() + _MOST_LIMITS)
-        if count < sequence.testable:
-            why += f" Nor have those more than {_MOST_LIMITS} past the last that is supported."
+        count = min(sequence.testable, most or len(values))
+        own = count if count <= _AHEAD else sequence.supported() + _AHEAD
         for dim in range(count):
-            # Each starts from the seed, as in `supported`, so that the two agree.
-            reference = sequence.reference(dim, deepcopy(draws))
+            if dim < own:  # each starts from the seed, as in `supported`, so that the two agree
+                reference = sequence.reference(dim, deepcopy(draws))
+            else:
+                reference = reference.times(values[dim:].mean() / values[dim - 1 :].mean())
             found[dim] = *reference.quantile(np.array(shares)), reference.pvalue(values[dim])
     elif permutations is None:
         reference = Reference.of(-sequence.noise.smallest(draws))

@@ -21,8 +21,7 @@ def _keep(fit: Fit, rows: bool) -> None:
     for cloud in number_clouds(fit):
         keep_spreads(cloud)
     attempt(hypotheses.effective_cases, fit)
-    if len(fit.terms) == 2:
-        attempt(dimensions.residuals, fit)
+    attempt(dimensions.keep_nulls, fit)
     for dim in range(len(fit.estimator.values) + 2):
         attempt(hypotheses.partial_tests, fit, dim + 1)
     for dim in range(fit.ndim if len(fit.terms) <= MOST_CORRELATED_TERMS else 0):

@@ -332,5 +332,5 @@ def test_the_digest_tells_of_the_imputation_and_of_a_test_that_exists(name):
     if name == "covariances":
         assert "test_dimensions()" not in digest
     else:
-        assert "test_dimensions()" in digest
+        assert "by a test of each" in digest or "test_dimensions()" in digest
         assert fit.test_dimensions()["pvalue"].notna().any()

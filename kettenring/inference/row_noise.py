@@ -1,0 +1,270 @@
+"""The largest eigenvalue that noise would leave, measured on the rows' own residuals.
+
+What lies between the blocks, beside the earlier dimensions, is a sum of independent matrices: one
+for each case or cluster. Their squares give each entry's variance, and so the edge of a Gaussian
+matrix. Their cubes say how far heavy cases and clusters carry the edge beyond that.
+
+Units are held as arrays of units x rows x columns, with each row times the root of its mass.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from kettenring.design.chunk import Chunk
+from kettenring.design.sample import Sample
+from kettenring.design.sampling.designs import ClusterSampling
+from kettenring.design.whitening import Whitening
+from kettenring.inference.dimensions import Reference, shared_variances
+from kettenring.solvers.blocks import Blocks
+
+_LEAST_COLUMNS = 6  # smaller matrices are simulated
+_MOST_CELLS, _MOST_PRODUCTS, _MOST_CLUSTER_CELLS = 2e6, 1e9, 5e7
+_BATCH_CELLS = 200_000
+_STEPS = 12
+_UP_TO_A_POLE = 1 - np.geomspace(0.004, 0.8, 24)[:, None]
+
+
+def can_measure(sample: Sample, size: int) -> bool:
+    """Tell whether the rows are there, and few enough to go through for each dimension."""
+    if sample.chunk is None and sample.stream is None:
+        return False
+    sampling = sample.sampling
+    clusters = len(sampling.stratum) if isinstance(sampling, ClusterSampling) else 0
+    cells, largest = sampling.nobs * size, clusters * size**2
+    is_quick = cells <= _MOST_CELLS and cells * size <= _MOST_PRODUCTS
+    return size >= _LEAST_COLUMNS and is_quick and largest <= _MOST_CLUSTER_CELLS
+
+
+@dataclass(frozen=True)
+class Edge:
+    """The edge of the spectrum. Ratios are relative to `reach`."""
+
+    centre: float  # of U, where the eigenvector lies
+    reach: float  # a Gaussian matrix has its edge twice as far from the centre
+    scale: float  # of Tracy and Widom's law for that matrix, as a ratio
+    skew: float  # the ratio that equal units would add, as in a Wishart matrix
+    excess: float  # and that which the heaviest ones add to it
+    leverage: float  # of the units on the mean and the earlier dimensions
+    within: float  # the chance that two parts of the eigenvector lie in one block
+    dominance: float  # the chance that two parts of the variance come from one unit
+    push: float  # down, by the earlier eigenvalues
+
+    @property
+    def reference(self) -> Reference:
+        """Allow for the finite size. The constants were tuned by simulation."""
+        scale = self.scale * (1 + self.skew) ** (4 / 3)
+        heavy = self.skew * (1 - 1.06 * self.within) + 0.52 * self.excess
+        heavy += 3.35 * self.leverage * (self.skew + self.excess)  # heavy units have shrunk most
+        mean = self.centre + self.reach * (2 + heavy - 1.66 * scale)
+        mean -= self.push * max(1 - 1.9 * self.within, 0.0)
+        spread = (1 + 0.45 * self.excess) * np.exp(-0.62 * self.scale - 1.1 * self.dominance**0.5)
+        return Reference(mean, max(1.268 * self.reach * scale * spread, 1e-12), 0.4)
+
+
+@dataclass(frozen=True)
+class RowNoise:
+    """The whitened rows, in stacks of units that have about as many. The first column is 1."""
+
+    stacks: list[np.ndarray]
+    counts: list[np.ndarray]  # how often each unit occurs
+    blocks: Blocks
+    factors: np.ndarray | float = 1.0  # on the entries' variances, for the rest of the design
+
+    @classmethod
+    def of(cls, sample: Sample, whitening: Whitening) -> RowNoise:
+        pieces = zip(*sample.reduce(partial(_spelt_out, whitening)), strict=True)
+        rows, counts, weights, units = map(np.concatenate, pieces)
+        rows *= np.sqrt(weights / (weights @ counts))[:, None]
+        if not isinstance(sample.sampling, ClusterSampling):
+            return cls([rows[:, None]], [counts], Blocks(whitening.ranks))
+        stacks = _stacked(rows * np.sqrt(counts)[:, None], units)
+        return cls(stacks, [np.ones(len(each)) for each in stacks], Blocks(whitening.ranks))
+
+    def matched(self, variances: np.ndarray, whitened: np.ndarray) -> RowNoise:
+        """Rescale each pair of blocks to the design's variance, summed over the pair's entries.
+
+        That brings in what the rows do not show: strata, replicates, calibration and the like.
+        """
+        own, units = self._variances([each[..., 1:] for each in self.stacks]), 0.0
+        for stack, counts in zip(self.stacks, self.counts, strict=True):
+            masses = (stack[..., 0] ** 2).sum(axis=1)
+            rows = (stack * np.sqrt(counts * masses)[:, None, None]).reshape(-1, stack.shape[2])
+            own += whitened * (whitened * (counts @ masses**2) - 2 * rows[:, 1:].T @ rows[:, 1:])
+            units += counts.sum()
+        pairs, owner = np.triu_indices(self.blocks.count, 1), self.blocks.owner
+        totals = self.blocks.sums(self.blocks.sums(own).T)[pairs] * units / (units - 1)
+        factors = np.zeros((self.blocks.count,) * 2)
+        factors[pairs] = np.divide(variances, totals, np.ones(len(totals)), where=totals > 1e-14)
+        return replace(self, factors=(factors + factors.T)[np.ix_(owner, owner)])
+
+    def edge(self, values: np.ndarray, vectors: np.ndarray) -> Edge:
+        """Return the edge beside the eigenvectors `vectors`. `values` are all eigenvalues."""
+        first, rest = np.split(values, [vectors.shape[1]])
+        # Noise of the variance v raises an eigenvalue 1 + x by v / x.
+        heights = (first - 1 + np.sqrt(np.maximum((first - 1) ** 2 - 4 * rest.var(), 0))) / 2
+        shared = np.minimum(shared_variances(self.blocks, vectors, heights), first)
+        taken, residuals, regressors = vectors * (1 - np.sqrt(1 - shared / first)), [], []
+        for stack in self.stacks:
+            scores = _times(stack[..., 1:], vectors)
+            residuals.append(
+                stack[..., 1:] - _times(scores, taken.T)
+            )  # their covariance is S - FF'
+            regressors.append(np.concatenate([stack[..., :1], scores / np.sqrt(first)], axis=2))
+        loadings = vectors * np.sqrt(shared)
+        if self.blocks.sizes.max() > 1:
+            axes = self._axes(residuals, loadings)
+            residuals, loadings = [_times(each, axes) for each in residuals], axes.T @ loadings
+        measured, unique = self._variances(residuals) * self.factors, 1 - (loadings**2).sum(axis=1)
+        variances = measured + 1e-4 * measured.mean() + 1e-30  # a column may have none at all
+        shares = _shares(variances, unique)
+        slopes = np.sqrt(shares / (variances @ shares))  # the resolvent's diagonal at the edge
+        parts = shares / slopes
+        counts = np.concatenate(self.counts)
+        pairs = zip(residuals, regressors, strict=True)
+        squares, cubes, peaks, leverages = np.hstack([self._powers(*p, slopes) for p in pairs])
+        total = max(counts @ squares, 1e-300)
+        effect = slopes @ measured @ slopes / total  # that many cases count as one
+        masses = squares / total
+        lengths = effect * cubes / np.maximum(squares, 1e-12 * total)
+        skew = max(counts * masses @ lengths, 0.0)
+        points = _UP_TO_A_POLE / max((lengths * peaks).max(), 0.7)
+        added = (points**2 * lengths / (1 - points * (lengths * peaks))) @ (counts * masses)
+        edges = (1 / points + points)[:, 0] + added
+        return Edge(
+            centre=shares @ unique,
+            reach=parts.sum(),
+            scale=np.cbrt((parts**3).sum()) / parts.sum(),
+            skew=skew,
+            excess=edges.min() - 2 - skew,
+            leverage=effect * counts @ leverages / total,
+            within=(self.blocks.sums(shares) ** 2).sum(),
+            dominance=effect * counts @ masses**2,
+            push=_push(loadings, shares, slopes / (1 + skew)),
+        )
+
+    @cached_property
+    def _alike(self) -> list[np.ndarray]:
+        """The columns of the blocks of each size, as blocks x size."""
+        sizes = self.blocks.sizes
+        own = sizes[self.blocks.owner]
+        return [np.flatnonzero(own == size).reshape(-1, size) for size in np.unique(sizes)]
+
+    def _within(self, units: np.ndarray) -> np.ndarray:
+        """Multiply each unit's rows by the diagonal blocks of its own matrix."""
+        sizes = self.blocks.sizes
+        if sizes.max() == 1:
+            return units * (units**2).sum(axis=1, keepdims=True)
+        if units.shape[1] == 1:
+            return units * np.add.reduceat(units**2, sizes.cumsum() - sizes, 2).repeat(sizes, 2)
+        found = np.empty_like(units)
+        for columns in self._alike:
+            own = units.take(columns, axis=2).swapaxes(1, 2).copy()
+            found[:, :, columns] = (own @ (own.swapaxes(2, 3).copy() @ own)).swapaxes(1, 2)
+        return found
+
+    def _axes(self, residuals: list[np.ndarray], loadings: np.ndarray) -> np.ndarray:
+        """Return axes within the blocks, along which both U and the noise are nearly diagonal."""
+        size = len(loadings)
+        squares, axes = np.zeros((2, size, size))
+        for units, counts in zip(residuals, self.counts, strict=True):
+            between = (_inner(units, units) @ units - self._within(units)) * counts[:, None, None]
+            squares += units.reshape(-1, size).T @ between.reshape(-1, size)
+        both = squares / np.sqrt(max(squares.trace() / size, 1e-30)) - loadings @ loadings.T
+        for columns in self._alike:
+            cells = columns[:, :, None], columns[:, None]
+            axes[cells] = np.linalg.eigh(both[cells])[1]
+        return axes
+
+    def _variances(self, stacks: list[np.ndarray]) -> np.ndarray:
+        """Sum the squared entries of the units' matrices, between blocks."""
+        owner = self.blocks.owner
+        found, step = np.zeros((len(owner),) * 2), _BATCH_CELLS // len(owner) ** 2 + 1
+        for units, counts in zip(stacks, self.counts, strict=True):
+            if units.shape[1] == 1:
+                squares = units[:, 0] ** 2 * np.sqrt(counts)[:, None]
+                found += squares.T @ squares
+                continue
+            for some in np.split(units, range(step, len(units), step)):
+                matrices = some.swapaxes(1, 2).copy() @ some
+                found += np.einsum("cab,cab->ab", matrices, matrices)
+        return found * (owner[:, None] != owner)
+
+    def _powers(self, units: np.ndarray, regressors: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        """Return for each unit tr T^2, tr T^3, its peak, and tr T^2 weighted by the leverages.
+
+        T is its matrix without the diagonal blocks, with each column times the root of its slope.
+        The peak is 1 if its eigenvalues are alike, and more if one of them stands out.
+        """
+        units = units * np.sqrt(slopes)
+        within = self._within(units)
+        gram, own = _inner(units, units), _inner(within, units)
+        whole = gram @ gram
+        square, third = whole - own, (whole * gram).sum((1, 2))
+        peaks = (whole**2).sum((1, 2)) * (gram**2).sum((1, 2)) / np.maximum(third**2, 1e-300)
+        cubes = ((square - 2 * own) * gram).sum((1, 2)) + 2 * np.einsum(
+            "cij,cij->c", within, within
+        )
+        leverages = (_inner(regressors, regressors) * square).sum((1, 2))
+        return np.array([np.einsum("cii->c", square), cubes, peaks, leverages])
+
+
+def _spelt_out(whitening: Whitening, chunk: Chunk) -> list[tuple[np.ndarray, ...]]:
+    """Return the rows, counts, weights and units, in a list that adds up over chunks."""
+    ones = np.ones(len(chunk))
+    rows = np.column_stack([ones, whitening.reduce(whitening.columns(chunk)).T])
+    weights, units = (ones if each is None else each for each in (chunk.weight, chunk.unit))
+    return [(rows, chunk.counts, weights, units)]
+
+
+def _stacked(rows: np.ndarray, units: np.ndarray) -> list[np.ndarray]:
+    """Pad clusters of about one size with zeros. Long ones shrink, and keep their products."""
+    _, unit, sizes = np.unique(units, return_inverse=True, return_counts=True)
+    order, starts = np.argsort(unit, kind="stable"), sizes.cumsum() - sizes
+    stacks: list[Any] = []
+    classes = np.ceil(np.log2(sizes))
+    for chosen in (classes == each for each in np.unique(classes)):
+        places = np.arange(sizes[chosen].max())
+        stack = rows[order.take(starts[chosen, None] + places, mode="clip")]
+        stack[places >= sizes[chosen, None]] = 0
+        stacks.append(np.linalg.qr(stack, "r") if len(places) > rows.shape[1] else stack)
+    return stacks
+
+
+def _times(units: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    count, rows, columns = units.shape
+    return (units.reshape(count * rows, columns) @ matrix).reshape(count, rows, matrix.shape[1])
+
+
+def _inner(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return first @ second.swapaxes(1, 2)
+
+
+def _shares(variances: np.ndarray, unique: np.ndarray) -> np.ndarray:
+    """Return the shares x that the columns have in the eigenvector at the edge.
+
+    They maximise x'u + 2 sum sqrt(x (variances x)), less the distance that Tracy and Widom's law
+    keeps from that edge. So a few columns that vary much by chance do not draw all of it.
+    """
+    shares = np.full(len(unique), 1 / len(unique))
+    rise = 1 + np.sqrt(variances.sum() / len(unique))  # as in a Wishart matrix
+    for _ in range(_STEPS):
+        spread = variances @ shares
+        parts = np.sqrt(shares * spread)
+        cubes = parts**3
+        terms = parts - 0.6 * np.cbrt(rise / cubes.sum() ** 2) * cubes
+        slopes = (unique / rise + terms / shares + variances @ (terms / spread)) / parts.sum()
+        shares = shares * np.exp(0.8 * (slopes - shares @ slopes).clip(-1, 1))
+        shares /= shares.sum()
+    return shares
+
+
+def _push(loadings: np.ndarray, shares: np.ndarray, resolvent: np.ndarray) -> float:
+    """Return how far the earlier eigenvalues lower the edge: the more, the closer they are."""
+    strengths, axes = np.linalg.eigh((loadings.T * resolvent) @ loadings)
+    gaps = np.maximum(strengths - 1, len(shares) ** (-1 / 3))
+    return float(shares @ (loadings @ axes) ** 2 @ (1 / gaps))

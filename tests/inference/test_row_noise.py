@@ -1,0 +1,100 @@
+"""The null distribution of an eigenvalue follows the cases and clusters that make the noise."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import kettenring as k
+from kettenring.inference.row_noise import RowNoise
+from kettenring.results.base import view
+from kettenring.sets.dimensions import _row_noise, dimension_tests
+from kettenring.solvers.blocks import Blocks
+
+pytestmark = pytest.mark.filterwarnings("ignore::kettenring.KettenringWarning")
+
+TEA = k.datasets.tea().iloc[:, :18]
+CLUSTERED = TEA.assign(w=np.arange(300) % 4 + 1.0, psu=(np.arange(300) ** 1.5 // 90).astype(int))
+
+
+def null_scores(fit_of, dim, samples):
+    """Return each sample's eigenvalue as a share of the way across its band, from -1 to 1."""
+    rng = np.random.default_rng(0)
+    rows = [dimension_tests(view(fit_of(rng)), most=dim).iloc[dim - 1] for _ in range(samples)]
+    value, low, high, _ = np.transpose(rows)
+    return (2 * value - low - high) / (high - low)
+
+
+def heavy_weights(rng):
+    frame = pd.DataFrame(rng.normal(size=(300, 30))).assign(w=rng.lognormal(0, 0.7, 300))
+    return k.pca(frame, ndim=1, weights="w")
+
+
+def clusters_of_copies(rng):
+    """Two classes, which cluster. So does every other item, within a class."""
+    first = np.arange(300) // 5 * 5
+    own = rng.integers(2, size=300)
+    own = np.where(rng.random(300) < 0.6, own[first], own)
+    answers = rng.binomial(4, 0.3 + 0.4 * own[:, None], (300, 8))
+    copies = (rng.random((300, 8)) < [0.6, 0] * 4) & (own == own[first])[:, None]
+    frame = pd.DataFrame(np.where(copies, answers[first], answers)).assign(psu=first)
+    return k.mca(frame, ndim=1, cluster="psu")
+
+
+def rare_class(rng):
+    chances = np.array([0.3, 0.6, 0.97])[rng.choice(3, (300, 1), p=[0.45, 0.45, 0.1])]
+    return k.mca(pd.DataFrame(rng.binomial(4, chances, (300, 8))), ndim=1)
+
+
+@pytest.mark.parametrize(
+    ("fit_of", "dim"), [(heavy_weights, 1), (clusters_of_copies, 2), (rare_class, 3)]
+)
+def test_a_null_eigenvalue_lies_about_the_middle_of_its_band(fit_of, dim):
+    scores = null_scores(fit_of, dim, 40)  # their deviation is 0.5, and the skew puts them at -0.1
+    assert scores.mean() == pytest.approx(-0.1, abs=0.25)
+    assert np.count_nonzero(scores > 1) <= 3
+
+
+@pytest.mark.parametrize("rows", [1, 3])
+def test_the_traces_are_those_of_the_matrices_between_blocks(rows):
+    rng, blocks = np.random.default_rng(0), Blocks(np.array([2, 1, 3, 2]))
+    units, slopes = rng.normal(size=(5, rows, 8)), rng.random(8)
+    noise = RowNoise([units], [np.ones(5)], blocks)
+    between = units.swapaxes(1, 2) @ units * (blocks.owner[:, None] != blocks.owner)
+    assert_allclose(noise._variances([units]), (between**2).sum(axis=0))
+    values = np.linalg.eigvalsh(between * np.sqrt(np.outer(slopes, slopes)))
+    expected = [(values**power).sum(axis=1) for power in (2, 3)]
+    assert_allclose(noise._powers(units, units[..., :1], slopes)[:2], expected)
+
+
+@pytest.mark.parametrize("design", [{"weights": "w"}, {"weights": "w", "cluster": "psu"}])
+def test_the_rows_of_a_plain_design_have_its_variances(design):
+    """Three terms have so few columns that the long clusters are shrunk."""
+    fit = k.mca("~ how + where + price", CLUSTERED, **design)
+    pairs, noise = fit.test_independence().pairwise, _row_noise(view(fit))
+    ranks, whitened = noise.blocks.sizes, view(fit).estimator.whitening.whitened
+    entries = np.outer(ranks, ranks)[np.triu_indices(3, 1)]
+    factors = noise.matched(pairs["design_effect"].to_numpy() * entries / 300, whitened).factors
+    assert_allclose(factors, noise.blocks.owner[:, None] != noise.blocks.owner)
+
+
+def test_replicate_weights_bring_their_clusters_into_the_null():
+    rows = pd.concat([TEA.head(150)] * 2).assign(psu=np.arange(300) % 150, w=1.0)
+    kept = rows["psu"].to_numpy()[:, None] != np.arange(150)
+    replicates = pd.DataFrame(kept * 150 / 149, rows.index).add_prefix("rep")
+    design = k.survey_design(weights="w", replicates=r"rep\d+", kind="jk1")
+    found = k.mca(pd.concat([rows.drop(columns="psu"), replicates], axis=1), design=design)
+    expected = k.mca(TEA.head(150)).test_dimensions()["null_high"].iloc[1:3]
+    assert_allclose(found.test_dimensions()["null_high"].iloc[1:3], expected, rtol=0.02)
+
+
+def test_counts_streams_and_saved_fits_have_the_same_tests(tmp_path):
+    twice = pd.concat([TEA, TEA.head(100)])
+    counted = k.mca(TEA.assign(n=1 + (np.arange(300) < 100)), freq="n")
+    assert_allclose(counted.test_dimensions()[1:], k.mca(twice).test_dimensions()[1:], rtol=1e-6)
+    fit = k.mca(CLUSTERED, weights="w", cluster="psu")
+    fit.save(tmp_path / "fit")
+    dd = pytest.importorskip("dask.dataframe")
+    streamed = k.mca(dd.from_pandas(CLUSTERED, npartitions=4), weights="w", cluster="psu")
+    for other in (k.load(tmp_path / "fit"), streamed):
+        assert_allclose(other.test_dimensions(), fit.test_dimensions(), rtol=1e-6)
