@@ -15,6 +15,7 @@ from kettenring.design.values import Factor, Numbers, too_many_levels
 from kettenring.errors import KettenringError
 
 FEW_VALUES = 10
+_FEW_LEVELS = 12  # up to which a comparison with each beats a bincount
 
 
 @dataclass(frozen=True)
@@ -130,17 +131,25 @@ def _count_levels(factor: Factor, cases: np.ndarray | None) -> LevelCensus | Non
     rows, used = np.zeros((2, len(factor.keys)))
     for start in range(0, len(factor.codes), BATCH_ROWS):  # so that the wide codes stay in cache
         batch = slice(start, start + BATCH_ROWS)
-        codes = np.add(factor.codes[batch], 1, dtype=np.intp)
-        rows += (seen := np.bincount(codes, minlength=len(rows) + 1)[1:])
-        used += seen if cases is None else np.bincount(codes, cases[batch], len(rows) + 1)[1:]
+        codes = factor.codes[batch]
+        if len(rows) <= _FEW_LEVELS and codes.itemsize == 1 and len(codes) > BATCH_ROWS / 16:
+            seen = np.array([np.count_nonzero(codes == level) for level in range(len(rows))])
+        else:
+            seen = _by_level(codes, None, len(rows))
+        rows += seen
+        used += seen if cases is None else _by_level(codes, cases[batch], len(rows))
     found = {factor.keys[level]: float(used[level]) for level in np.flatnonzero(rows)}
     return LevelCensus(found, factor.orders) if found else None
+
+
+def _by_level(codes: np.ndarray, cases: np.ndarray | None, levels: int) -> np.ndarray:
+    return np.bincount(np.add(codes, 1, dtype=np.intp), cases, levels + 1)[1:]
 
 
 def _sum_numbers(numbers: Numbers, cases: np.ndarray) -> NumberCensus | None:
     absent = numbers.absent
     rows = (cases > 0) & ~absent
-    values = numbers.values if rows.all() else numbers.values[:, rows]
+    values, own = (numbers.values, cases) if rows.all() else (numbers.values[:, rows], cases[rows])
     if not cases.any():
         return None
     whole = None
@@ -150,7 +159,7 @@ def _sum_numbers(numbers: Numbers, cases: np.ndarray) -> NumberCensus | None:
         whole = None if (distinct % 1).any() else whole
     low, high = values.min(axis=1, initial=np.inf), values.max(axis=1, initial=-np.inf)
     return NumberCensus(
-        float(cases[rows].sum()), values @ cases[rows], low, high, float(cases[absent].sum()), whole
+        float(own.sum()), values @ own, low, high, float(cases[absent].sum()), whole
     )
 
 

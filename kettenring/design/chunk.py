@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -85,7 +85,8 @@ class Chunk:
 
     def reweighted(self, mass: np.ndarray) -> Chunk:
         """Return the same rows with other masses, as a replicate has them."""
-        return replace(self, count=mass, weight=None)
+        design = self.unit, self.position, self.keys, self.replicates
+        return type(self)(self.codes, self.numbers, mass, None, *design)
 
 
 @dataclass(frozen=True)

@@ -113,7 +113,9 @@ def plus_product(matrix: Any, left: np.ndarray, right: np.ndarray) -> Any:
     if isinstance(matrix, Factored):
         left, right = np.hstack([matrix.left, left]), np.vstack([matrix.right, right])
         return Factored(matrix.sparse, left, right)
-    step = max(_STRIP // max(right.shape[1], 1), 64)
+    if matrix.size <= _STRIP:
+        return np.add(matrix, np.dot(left, right), out=matrix)
+    step = max(_STRIP // right.shape[1], 64)
     for start in range(0, len(matrix), step):
         matrix[start : start + step] += np.dot(left[start : start + step], right)
     return matrix

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from kettenring.design.chunk import Chunk, Layout
-from kettenring.design.factored import HUGE, Factored
+from kettenring.design.factored import HUGE, Factored, mirror
 from kettenring.design.moments import (
     Moments,
     count_moments,
@@ -195,7 +195,8 @@ class _IndicatorScores(RowScores):
             for t in range(count):
                 used = (s for s in range(count) if (s, t) in tables and maps[s].nnz)
                 half[t] = np.transpose(sum(maps[s] @ tables[s, t] for s in used))
-            products[:, strip] += joined @ half.reshape(joined.shape[1], -1)
+            products[start:, strip] += joined[start:] @ half.reshape(joined.shape[1], -1)
+        mirror(products.T)
 
     def _tables(self, chunk: Chunk) -> Iterator[dict[tuple[int, int], Any]]:
         """Yield the cross-table under the weights of each pair of maps, a few at a time."""

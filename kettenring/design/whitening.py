@@ -35,7 +35,7 @@ class Whitening:
     slopes: np.ndarray  # coded columns x whitened given columns
     given_basis: np.ndarray
 
-    @property
+    @cached_property
     def ranks(self) -> np.ndarray:
         return np.array([basis.shape[1] for basis in self.bases])
 
@@ -161,7 +161,7 @@ def _uncorrelated(basis: np.ndarray, covariances: np.ndarray) -> np.ndarray:
 
 def _factor_basis(shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A Householder reflection of the root shares spans their complement, with no eigenproblem."""
-    present = np.flatnonzero(shares > 0)
+    (present,) = (shares > 0).nonzero()
     scale, pivot, others = _inverse_root(shares), present[0], present[1:]
     normal = np.sqrt(shares)
     normal[pivot] += 1.0
@@ -179,4 +179,4 @@ def _factor_basis(shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _inverse_root(metric: np.ndarray) -> np.ndarray:
     """Return 1 / sqrt(metric), and 0 for a column that does not vary."""
-    return np.divide(1.0, np.sqrt(np.abs(metric)), out=np.zeros(len(metric)), where=metric > 0)
+    return 1 / np.sqrt(np.where(metric > 0, metric, np.inf))

@@ -108,7 +108,8 @@ def align(
     estimator: Estimator, replicate: Replicate, reorder: bool = True
 ) -> tuple[Replicate, bool]:
     """Match a replicate's dimensions and signs to the fit's; say whether their order changed."""
-    target = np.nan_to_num(estimator.params) * estimator.mass[:, None]
+    fitted = np.where(np.isnan(estimator.params), 0.0, estimator.params)
+    target = fitted * estimator.mass[:, None]
     params, values = replicate.params, replicate.values
     known, order = np.where(np.isnan(params), 0.0, params), np.arange(target.shape[1])
     if estimator.ordered_axes:
@@ -117,7 +118,7 @@ def align(
         if (congruence.argmax(axis=1) != order).any():
             from scipy.optimize import linear_sum_assignment
 
-            congruence /= np.sqrt((target * np.nan_to_num(estimator.params)).sum(axis=0))[:, None]
+            congruence /= np.sqrt((target * fitted).sum(axis=0))[:, None]
             order = linear_sum_assignment(congruence, maximize=True)[1]
         taken = order if reorder else np.arange(len(order))
         params, known, values = params[:, taken], known[:, taken], values[taken]

@@ -66,7 +66,7 @@ class Sumcor(Criterion):
         return r.sum(axis=(-2, -1))
 
     def gradient(self, r: np.ndarray) -> np.ndarray:
-        return np.ones_like(r)
+        return np.ones(r.shape)
 
     def curvature(self, r: np.ndarray) -> Curvature:
         return Curvature()

@@ -147,7 +147,7 @@ class EigenMCA(MCAEstimator):
         slopes = Bread.stack(roots, scores.size).matrix
         return self._linearization(scores, params, slopes, bias=bias, gaps=gaps)
 
-    @property
+    @cached_property
     def _unit(self) -> float:
         """The weight of the largest term, which most of its eigenvalues equal if it is huge."""
         return float(self.variant.term_weights[self.coded.sums(self.variant.is_active).argmax()])
