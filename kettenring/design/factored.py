@@ -55,8 +55,9 @@ class Factored:
         """Take rows, or rows and then columns. A single row or column comes as an array."""
         rows, columns = key if isinstance(key, tuple) else (key, slice(None))
         is_single = [isinstance(each, int | np.integer) for each in (rows, columns)]
-        rows, columns = np.arange(len(self))[rows], np.arange(self.shape[1])[columns]
-        rows, columns = np.atleast_1d(rows, columns)
+        rows, columns = (
+            [each] if one else each for each, one in zip((rows, columns), is_single, strict=True)
+        )
         part = Factored(self.sparse[rows][:, columns], self.left[rows], self.right[:, columns])
         if any(is_single):
             return np.asarray(part)[tuple(0 if each else slice(None) for each in is_single)]

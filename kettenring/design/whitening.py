@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
 from kettenring.design.chunk import Chunk, Layout
 from kettenring.design.factored import HUGE, Factored, plus_product
 from kettenring.design.moments import Moments, projected
+from kettenring.design.scores import has_huge_factor
 from kettenring.design.terms import Design
 
 _RANK_TOLERANCE = 1e-10
@@ -47,17 +48,44 @@ class Whitening:
     @cached_property
     def whitened(self) -> np.ndarray:
         """The covariance of the whitened columns. Its diagonal blocks are identities."""
-        whitened, largest = np.eye(self.bounds[-1]), self.ranks.argmax()
-        own = [slice(*pair) for pair in pairwise(self.bounds.tolist())]
-        # The largest set's rows follow by symmetry: with many levels, they are by far the most.
-        others = [j for j in range(len(own)) if j != largest]
-        halves = [self.bases[j].T @ self.covariance[self.layout.blocks[j]] for j in others]
-        columns, start = self.reduce(np.vstack(halves).T) if others else whitened, 0
-        for j in others:
-            strip = columns[:, start : (start := start + own[j].stop - own[j].start)]
-            for rows in (slice(own[j].start), slice(own[j].stop, None)):
-                whitened[rows, own[j]], whitened[own[j], rows] = strip[rows], strip[rows].T
+        whitened = np.eye(self.bounds[-1])
+        for own, strip in self._strips():
+            for rows in (slice(own.start), slice(own.stop, None)):
+                whitened[rows, own], whitened[own, rows] = strip[rows], strip[rows].T
         return whitened
+
+    @cached_property
+    def compact(self) -> np.ndarray:
+        """`whitened`, which is `Factored` if one factor is huge."""
+        if not has_huge_factor(self.layout) or len(self.bases) < 2:
+            return self.whitened
+        from scipy.sparse import coo_array
+
+        owns, strips = zip(*self._strips(), strict=True)
+        size, columns = self.bounds[-1], np.hstack(strips)
+        others = np.r_[owns]
+        huge, whole = np.delete(np.arange(size), others), np.arange(size)
+        parts = [
+            (columns, whole[:, None], others),
+            (columns[huge], others, huge[:, None]),
+            (np.ones(len(huge)), huge, huge),
+        ]
+        cells = [np.broadcast_arrays(*part) for part in parts]
+        values, down, across = (
+            np.concatenate(each, axis=None) for each in zip(*cells, strict=True)
+        )
+        return Factored.of(coo_array((values, (down, across)), (size, size)))
+
+    def _strips(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield each set's place and columns in `whitened`, but not the largest set's."""
+        others = np.delete(np.arange(len(self.bases)), self.ranks.argmax()).tolist()
+        if not others:
+            return
+        halves = [self.bases[j].T @ self.covariance[self.layout.blocks[j]] for j in others]
+        columns, bounds, stop = self.reduce(np.vstack(halves).T), self.bounds.tolist(), 0
+        for j in others:
+            start, stop = stop, stop + bounds[j + 1] - bounds[j]
+            yield slice(bounds[j], bounds[j + 1]), columns[:, start:stop]
 
     @cached_property
     def is_categorical(self) -> bool:

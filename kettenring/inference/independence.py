@@ -38,8 +38,12 @@ def needs_correction(sample: Sample) -> bool:
 
 def pair_inertias(whitened: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """Return the sum of squared canonical correlations of each pair: chi-square over n."""
-    strips = (whitened[start:stop] for start, stop in pairwise(bounds))
-    squares = np.add.reduceat([np.einsum("ij,ij->j", s, s) for s in strips], bounds[:-1], axis=1)
+    largest, squares = np.diff(bounds).argmax(), np.zeros((len(bounds) - 1, bounds[-1]))
+    for term, (start, stop) in enumerate(pairwise(bounds)):
+        if term != largest:  # whose pairs follow by symmetry
+            squares[term] = np.square(whitened[start:stop]).sum(axis=0)
+    squares = np.add.reduceat(squares, bounds[:-1], axis=1)
+    squares[largest] = squares[:, largest]
     return squares[np.triu_indices(len(squares), 1)]
 
 
@@ -64,7 +68,7 @@ def complete_independence(
     df = whitening.ranks[first] * whitening.ranks[second]
     table, reference, df_denom = _test_table(
         sample,
-        statistics(whitening.whitened),
+        statistics(whitening.compact),
         np.append(df, df.sum()),
         lambda: pair_correction(sample, whitening),
         np.array([statistics(s) for s in permuted(sample, whitening, draws)]) if draws else None,
@@ -114,7 +118,7 @@ def partial_independence(
 
     if dim >= len(blocks.owner):
         raise KettenringError(f"There are only {len(blocks.owner)} dimensions to test in.")
-    value, vector, statistic = solve(whitening.whitened, known)
+    value, vector, statistic = solve(whitening.compact, known)
 
     def correction() -> Correction | None:
         return correct(sample, _partial_scores(whitening, vector / np.sqrt(value)), blocks.slices)

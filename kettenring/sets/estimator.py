@@ -68,7 +68,7 @@ class SetsEstimator(Estimator):
     def maxvar(self) -> Spectrum:
         """The spectrum of MAXVAR, in the whitened columns. No imputed cell has a part in it."""
         whitening = self.sample.as_observed(self.whitening)[1]
-        return spectrum(whitening.whitened, Blocks(whitening.ranks))
+        return spectrum(whitening.compact, Blocks(whitening.ranks))
 
     @property
     def maxvar_values(self) -> np.ndarray:

@@ -53,7 +53,7 @@ def spectrum(matrix: np.ndarray, blocks: Blocks | None = None) -> Spectrum:
     huge = blocks.owner == blocks.sizes.argmax()
     others = int(np.count_nonzero(~huge))
     basis = np.zeros((len(matrix), 2 * others))
-    basis[huge, :others] = np.linalg.qr(matrix[np.ix_(huge, ~huge)])[0]
+    basis[huge, :others] = np.linalg.qr(matrix[:, ~huge][huge])[0]
     basis[~huge, others:] = np.eye(others)
     small = spectrum(basis.T @ matrix @ basis)
     return Spectrum(small.values, basis @ small.vectors)
@@ -69,6 +69,7 @@ def extreme(
         values, vectors = whole.values[::sense], whole.vectors[:, ::sense]
         if count <= len(values) and sense * (values[count - 1] - 1) > TIE:
             return values[:count], vectors[:, :count]
+    matrix = np.asarray(matrix)
     if size <= _SMALL:
         values, vectors = np.linalg.eigh(matrix)
     elif size > _LARGE and count <= 20 and sense > 0:

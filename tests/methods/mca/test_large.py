@@ -32,6 +32,7 @@ def with_items(count):
 
 def figures(fit):
     tables = [fit.tidy(), fit.dimensions, fit.ellipses(), fit.test_independence().pairwise]
+    tables.append(fit.test_partial_independence())
     if view(fit).estimator.can_turn:
         tables.append(fit.ellipses(align="plane"))
     return pd.concat([table.select_dtypes("number").stack() for table in tables]).to_numpy()
@@ -68,7 +69,7 @@ def test_the_errors_of_a_huge_item_need_no_square_matrix():
     fit = mca(FORMULA, with_places(20_000, 2_000))
     _ = fit.inertia
     tracemalloc.start()
-    fit.ellipses(), fit.ellipses(align="plane")
+    fit.ellipses(), fit.ellipses(align="plane"), fit.summary()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2_000**2 * 8
