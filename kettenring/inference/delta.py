@@ -13,7 +13,7 @@ from kettenring.inference.estimator import Estimator
 from kettenring.inference.plane import planes, turns
 from kettenring.inference.refits import OwnErrors, Refits
 from kettenring.inference.sandwich import Bread, Derived
-from kettenring.inference.separation import close_axes, is_bent, later_gaps
+from kettenring.inference.separation import bend, close_axes, later_gaps
 from kettenring.solvers.eigen import TIE
 
 
@@ -56,8 +56,8 @@ class Delta:
         params = np.column_stack([self.own.errors(bread) for bread in self.own.params])
         gaps, on_axes = self.gaps(), estimator.diagnose(linear, meat, params)
         if gaps is not None:
-            cases, bent = self.sample.sampling.effective_cases, self._bent(gaps, params)
-            on_axes[:0] = close_axes(gaps, bent, cases, estimator.can_turn)
+            cases, bends = self.sample.sampling.effective_cases, self._bends(gaps, params)
+            on_axes[:0] = close_axes(gaps, bends, cases, estimator.can_turn, estimator.is_widened)
         values = self.own.errors(self.own.values)
         bias = linear.bias(meat) if linear.bias else np.zeros_like(values)
         df, lost = (self.refits.df, self.refits.notes) if self.refits else (None, [])
@@ -73,14 +73,18 @@ class Delta:
         breads = estimator.map_breads(linear)
         return turns(estimator.map, estimator.mass, breads, linear.scores.size)
 
-    def _bent(self, gaps: np.ndarray, errors: np.ndarray) -> list[bool]:
-        """For each two successive fitted axes, whether they turn too far for their ellipses."""
+    def _bends(self, gaps: np.ndarray, errors: np.ndarray) -> list[int]:
+        """Return the `bend` of each two successive fitted axes."""
         estimator, ndim = self.estimator, len(self.estimator.values)
-        if not estimator.can_turn or estimator.has_one_scoring or not np.isfinite(errors).all():
-            return list(gaps[: ndim - 1] < separation_within(self.sample))
+        is_plain = estimator.can_turn and not estimator.has_one_scoring
+        if not (is_plain or estimator.is_widened) or not np.isfinite(errors).all():
+            return list(2 * (gaps[: ndim - 1] < separation_within(self.sample)))
         variances, inertias = estimator.mass @ errors**2, estimator.mass @ estimator.params**2
+        if not is_plain:  # the errors of one scoring are free of the turn
+            rest = max(variances[0] / inertias[0], 1 / self.sample.sampling.effective_cases)
+            return [bend(turn, turn + rest) for turn in 1 / (4 * gaps[: ndim - 1] ** 2 + 1e-12)]
         return [
-            is_bent(turn, variances[[a, b]].sum() / inertias[[a, b]].sum())
+            bend(turn, variances[[a, b]].sum() / inertias[[a, b]].sum())
             for (a, b), turn in zip(planes(ndim), self.turns.covariances(self.meat), strict=True)
             if b == a + 1
         ]

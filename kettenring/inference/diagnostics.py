@@ -74,6 +74,7 @@ def weak_terms(
     params: Sequence[Bread],
     meat: np.ndarray,
     errors: np.ndarray,
+    most: float = WOBBLE,
 ) -> list[str]:
     """Warn of sets whose unit-variance scores are so uncertain that they are not nearly normal."""
     found = []
@@ -85,7 +86,7 @@ def weak_terms(
             else:
                 own = whitening.covariance[block, block]
                 wobble = (own * bread.rows(block).covariance(meat)).sum()
-            names += [term.name] if wobble > WOBBLE else []
+            names += [term.name] if wobble > most else []
         found += [f"{listing(names)} in dimension {dim + 1}"] if names else []
     note = (
         f"The data barely determine the scores of {'; '.join(found)}. Their intervals and "
@@ -110,7 +111,11 @@ def uncertain_signs(sample: Sample, strengths: np.ndarray) -> list[str]:
 
 
 def flat_optimum(
-    whitening: Whitening, active: np.ndarray, params: Sequence[Bread], meat: np.ndarray
+    whitening: Whitening,
+    active: np.ndarray,
+    params: Sequence[Bread],
+    meat: np.ndarray,
+    gap: float = SEPARATED,
 ) -> list[str]:
     """Warn where quite different scores do about as well: an iterative criterion's near tie.
 
@@ -121,7 +126,7 @@ def flat_optimum(
     for dim, bread in enumerate(params):
         if np.isfinite(bread.matrix).all():
             turns = Bread(whitening.weights_of(bread.matrix), bread.start).covariance(meat)
-            if np.linalg.eigvalsh(turns)[-1] / active[:, dim].sum() > 1 / (2 * SEPARATED) ** 2:
+            if np.linalg.eigvalsh(turns)[-1] / active[:, dim].sum() > 1 / (2 * gap) ** 2:
                 flat.append(dim + 1)
     note = (
         f"Dimension {listing(flat)} is not well separated from other solutions: quite "

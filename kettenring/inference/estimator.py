@@ -85,6 +85,11 @@ class Estimator(ABC):
         return all(record.certified for record in self.records)
 
     @property
+    def is_widened(self) -> bool:
+        """Whether the `Widening` of its intervals and ellipses makes up for close eigenvalues."""
+        return self.can_turn and self.is_direct and not self.has_one_scoring
+
+    @property
     def eigenvalues(self) -> np.ndarray | None:
         """The `neighbours`, and any later ones that are known."""
         return self.neighbours

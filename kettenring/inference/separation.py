@@ -13,10 +13,11 @@ import numpy as np
 from kettenring.errors import Caution, in_words
 
 CLOSE_AXES = "Axes are not well separated"
-MOST_ARC = 0.35  # see `is_bent`
-_SETTLED = 1.5  # gap under which the second-order bias of a value is no longer trusted
-_SPREAD, _SHRINKAGE = 2.0, 0.3  # see `widened`
-_ENOUGH = 200  # effective cases, from which `widened` ellipses cover although a gap is small
+WIDENED = "the intervals and ellipses of their coordinates are widened"
+_BENT, _TOO_BENT = 0.35, 1.25  # see `bend`
+_WIDEST_TURN = 0.25  # as a variance
+_SETTLED = 0.75  # gap under which the second-order bias of a value is no longer trusted
+_ENOUGH = 100  # effective cases, from which widened ellipses cover although a gap is small
 
 
 def least_gap(cases: float) -> float:
@@ -24,61 +25,53 @@ def least_gap(cases: float) -> float:
     return min(0.35 * cases**0.25, 2.5)
 
 
-def widened(
-    points: np.ndarray, covariances: np.ndarray, gaps: np.ndarray, axes: Sequence[int]
-) -> np.ndarray:
-    """Add what uncertain gaps do to the covariances (points x 2 x 2) of points in a plane.
-
-    An axis turns out of the plane with a variance that goes with h = 1 / (1 + z^2). Its errors rest
-    on the estimated gap, which tends to be too wide, so their variance grows with h. The turn also
-    shrinks the coordinates by its cosine, which adds a variance in h^2 towards the origin.
-    """
-    found = covariances.copy()
-    for k in _borders(gaps, axes):
-        side = 0 if axes[0] in (k, k + 1) else 1
-        doubt = np.nan_to_num(1 / (1 + gaps[k] ** 2))
-        found[:, side, side] += _SPREAD * doubt * covariances[:, side, side]
-        found[:, side, side] += _SHRINKAGE * (doubt * points[:, side]) ** 2
-    return found
-
-
 def _borders(gaps: np.ndarray, axes: Sequence[int]) -> list[int]:
     """Return the gaps that lie between one of the axes and a dimension that is none of them."""
     return [k for k in range(len(gaps)) if (k in axes) != (k + 1 in axes)]
 
 
-def is_bent(turn_variance: float, variance: float) -> bool:
-    """Whether a map turns so far that its points leave their ellipses.
+def bend(turn_variance: float, variance: float) -> int:
+    """Say if a map turns so far that its points leave their ellipses (1), even widened ones (2).
 
     A turn moves each point along an arc, which departs from a line by about the turn's square.
     That is set against the errors that remain. `variance` is all of them, over the map's inertia.
     """
-    return bool(turn_variance > MOST_ARC * np.sqrt(max(variance - turn_variance, 0.0)))
+    rest = np.sqrt(max(variance - turn_variance, 0.0))
+    if min(turn_variance, _WIDEST_TURN) > _TOO_BENT * rest:
+        return 2
+    return int(turn_variance > _BENT * rest)
 
 
-def close_axes(gaps: np.ndarray, bent: Sequence[bool], cases: float, can_turn: bool) -> list[str]:
-    """Warn of fitted axes that turn into each other (`bent`, by gap), or into the next one."""
-    ndim = len(bent) + 1
+def close_axes(
+    gaps: np.ndarray, bends: Sequence[int], cases: float, can_turn: bool, is_widened: bool
+) -> list[str]:
+    """Note fitted axes that turn into each other (`bends`, by gap), or into the next one.
+
+    It is a warning, unless the intervals and ellipses are widened and that is enough.
+    """
+    ndim = len(bends) + 1
     is_open = len(gaps) >= ndim and gaps[ndim - 1] < least_gap(cases)
-    pairs = [k for k in np.flatnonzero([*bent, is_open]).tolist() if gaps[k] > 0]
+    pairs = [k for k in np.flatnonzero([*bends, is_open]).tolist() if gaps[k] > 0]
     if not pairs:
         return []
     clear = [dim + 1 for dim in range(ndim) if dim not in pairs and dim - 1 not in pairs]
     left = ["the values of the dimensions"]
     left += [f"dimension{'s' * (len(clear) > 1)} {in_words(clear)}"] * bool(clear)
-    if can_turn and 0 in pairs and ndim > 1 and not unstable_plane(gaps, (0, 1), cases):
-        left.append('the map of dimensions 1 and 2, with align="plane"')
-    note = (
-        f"{CLOSE_AXES}: {_gap_words(gaps, pairs)}. Another sample could turn or swap them, so "
-        f"their intervals and ellipses may be too narrow. You can still read {in_words(left)}."
-    )
-    return [Caution(note + (_stable_ndim(gaps, ndim, cases) if is_open else ""))]
+    has_plane = can_turn and 0 in pairs and ndim > 1 and not unstable_plane(gaps, (0, 1), cases)
+    note = f"{CLOSE_AXES}: {_gap_words(gaps, pairs)}. Another sample could turn or swap them, so "
+    advice = _stable_ndim(gaps, ndim, cases) if is_open else ""
+    if is_widened and cases >= _ENOUGH and 2 not in bends:
+        note += f"{WIDENED}. Their standard errors are not."
+        return [note + ' The ellipses with align="plane" are tighter.' * has_plane + advice]
+    left += ['the map of dimensions 1 and 2, with align="plane"'] * has_plane
+    note += f"their intervals and ellipses may be too narrow. You can still read {in_words(left)}."
+    return [Caution(note + advice)]
 
 
 def unstable_plane(
-    gaps: np.ndarray, axes: Sequence[int], cases: float, is_direct: bool = False
+    gaps: np.ndarray, axes: Sequence[int], cases: float, is_widened: bool = False
 ) -> list[str]:
-    """Note an axis that is close to one outside the plane. Warn, if `widened` is not enough."""
+    """Note an axis that is close to one outside the plane. Warn, if widening is not enough."""
     if not (pairs := [k for k in _borders(gaps, axes) if gaps[k] < least_gap(cases)]):
         return []
     note = (
@@ -86,7 +79,7 @@ def unstable_plane(
         f"{_gap_words(gaps, pairs)}. Another sample could show another plane, so its ellipses "
     )
     advice = _stable_ndim(gaps, axes[1] + 1, cases)
-    if is_direct and cases >= _ENOUGH and gaps[pairs].all():
+    if is_widened and cases >= _ENOUGH and gaps[pairs].all():
         return [f"{note}are widened.{advice}"]
     rest = "may be too small. You can still read the values of the dimensions."
     return [Caution(note + rest + advice)]
@@ -116,15 +109,23 @@ def later_gaps(gaps: np.ndarray, eigenvalues: np.ndarray) -> np.ndarray:
     return np.append(gaps, gaps[-1] * steps[1:] / steps[0])
 
 
-def near_ties(neighbours: np.ndarray, gaps: np.ndarray, ndim: int) -> tuple[np.ndarray, np.ndarray]:
+def near_ties(
+    neighbours: np.ndarray, gaps: np.ndarray, ndim: int, wobbles: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Return by how much the bias of each eigenvalue is overstated, and the variance of the rest.
 
-    Noise pushes two eigenvalues apart, each by about d / (4 z^2) for a distance d and a gap z.
-    That grows without bound as z falls, while the push does not. It is also an estimate, whose
-    error is about twice its size.
+    Noise pushes two eigenvalues apart, each by their distance times the variance of their turn.
+    That variance, about 1 / (4 z^2) for a gap z, grows without bound as z falls, while the push
+    does not. Where the gap is small, an axis' `wobbles` (its variance over its inertia) give the
+    turn's variance exactly. The push is also an estimate, with an error a little over its size.
     """
-    z = np.maximum(gaps[: len(neighbours) - 1], 1e-150)
+    z = np.maximum(gaps[: len(neighbours) - 1], 1e-75)
     error = -np.diff(neighbours) / z
     push = error / (4 * np.maximum(z, _SETTLED))
-    excess, variance = (np.pad(each, 1) for each in (error / (4 * z) - push, (2 * push) ** 2))
-    return np.diff(excess)[:ndim], (variance[:-1] + variance[1:])[:ndim]
+    excess, variance, turns = (
+        np.pad(each, 1) for each in (error / (4 * z) - push, 1.5 * push**2, 1 / (4 * z**2))
+    )
+    overstated = np.diff(excess)[:ndim]
+    if wobbles is not None and overstated.any():
+        overstated *= np.nan_to_num(wobbles / (turns[:-1] + turns[1:])[:ndim], nan=1.0)
+    return overstated, (variance[:-1] + variance[1:])[:ndim]

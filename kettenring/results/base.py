@@ -25,6 +25,7 @@ from kettenring.results.fit import Fit, Outline, Wording
 from kettenring.results.frozen import Frozen
 from kettenring.results.inertia import contributing_points
 from kettenring.results.placed import Supplementary
+from kettenring.results.plane import warn_of_unwidened
 from kettenring.results.reliability import reliability_table
 from kettenring.results.segments.finding import find
 from kettenring.results.segments.result import Segments
@@ -40,6 +41,8 @@ if TYPE_CHECKING:
 
 
 E = TypeVar("E", bound=Estimator, covariant=True)
+
+_ON_AXES = ("discrimination", "groups", "optima", "tolerances")  # their intervals are not widened
 
 BASIC = Outline(
     wording=lambda fit: Wording(fit.call.partition("(")[0], ""),
@@ -515,7 +518,10 @@ class Result(Frozen, Generic[E]):
         components = {"params": estimates.long_params, "dimensions": estimates.dimensions}
         components |= self._outline.components(self._fit)
         check_choice("component", component, components)
-        return components[component](self._fit, alpha).reset_index()
+        table = components[component](self._fit, alpha).reset_index()
+        if component in _ON_AXES:
+            warn_of_unwidened(self._fit, component)
+        return table
 
     def glance(self) -> pd.DataFrame:
         """Return one row that describes the fit.

@@ -29,7 +29,7 @@ from kettenring.results.fit import Fit
 from kettenring.results.frozen import Frozen
 from kettenring.results.maps import plot_clouds
 from kettenring.results.placed import Placed, Supplementary
-from kettenring.results.plane import map_gaps, plane_notes
+from kettenring.results.plane import active_widening, plane_notes
 from kettenring.results.reliability import marked, reach
 from kettenring.results.tables import facts
 from kettenring.storage.files import save
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 
 _DOUBT = 0.5  # the error of an estimated bias, over its size
 _SWAPPED, _PLANE_LEFT = 0.25, 0.35  # shares of the replicates, past which there is a warning
-_UNSETTLED = ("The optimum is flat", "The data do not settle where")
+_UNSETTLED = ("The optimum is flat", "The data do not settle where", "Other scores of")
 
 
 class BootstrapResult(Frozen):
@@ -139,6 +139,10 @@ class BootstrapResult(Frozen):
                 for row, tail in enumerate(tails[:, 0])
             ]
         low, high = np.hstack(ends)
+        if widening := active_widening(fit, fit.ndim):
+            params, errors = fit.estimator.params, self.bse.to_numpy()
+            growth = widening.stretch(params, errors, in_plane=self._in_plane).ravel() - 1
+            low, high = low - growth * (high - low) / 2, high + growth * (high - low) / 2
         index = frames.long_index(fit.index, fit.ndim)
         return pd.DataFrame({"conf_low": low, "conf_high": high}, index=index)
 
@@ -310,8 +314,8 @@ class BootstrapResult(Frozen):
 
         fit, aligned = self._fit, spread if self._in_plane else None
         points = frames.wide(fit.estimator.map, fit.index) if name == "map" else fit.params
-        df, gaps = fit.sample.sampling.df, partial(map_gaps, fit)
-        return Cloud(points, spread, df, True, fit.support, aligned, gaps)
+        df, widening = fit.sample.sampling.df, partial(active_widening, fit, points.shape[1])
+        return Cloud(points, spread, df, True, fit.support, aligned, widening)
 
     def _clouds(self) -> list[Cloud]:
         active = self._cloud(self._map_name)
@@ -332,8 +336,8 @@ class BootstrapResult(Frozen):
             pairs = planes(placed.estimates.shape[1]) if self._in_plane else []
             turned = [_covariances(self._drawn(name, pair)[..., pair]) for pair in pairs]
             each = np.stack(turned, axis=1) if turned else np.empty((len(placed.index), 0, 2, 2))
-            covariances = _covariances(self._drawn(name))
-            found[name] = replace(placed, covariances=covariances, planes=each).widened(self._fit)
+            drawn = replace(placed, covariances=_covariances(self._drawn(name)), planes=each)
+            found[name] = drawn.detached(self._fit, in_plane=self._in_plane)
         return found
 
     def _critical(self, alpha: float) -> float:
@@ -412,7 +416,7 @@ class BootstrapResult(Frozen):
             notes = [note for note in plane_notes(fit) if note not in own]
         else:
             notes = [note for note in own if note.startswith(CLOSE_AXES)]
-        if any(note.startswith(_UNSETTLED) for note in own):
+        if any(isinstance(note, Caution) and note.startswith(_UNSETTLED) for note in own):
             note = (
                 "Other scores, or other ties among them, do about as well as the fitted ones. The "
                 "replicates stay near the fit, so the intervals and ellipses of scores and "

@@ -12,7 +12,7 @@ from kettenring.errors import KettenringError, check_choice
 from kettenring.inference.intervals import check_alpha, critical_value, ellipse_axes, ellipse_radius
 from kettenring.inference.reliability import Support
 from kettenring.inference.sandwich import Bread
-from kettenring.inference.separation import widened
+from kettenring.inference.widening import Widening
 
 # From one or two axes to the errors on those, and each point's covariance between them.
 Spread = Callable[[Sequence[int]], tuple[np.ndarray, np.ndarray]]
@@ -36,9 +36,7 @@ class Cloud:
     is_active: bool = True
     support: Support | None = None
     aligned: Spread | None = None  # up to a rotation in the plane of the two axes
-    gaps: Callable[[], np.ndarray | None] = lambda: (
-        None
-    )  # for which `aligned` ellipses are `widened`
+    widening: Callable[[], Widening | None] = lambda: None
     refusal: str = CANNOT_TURN  # why there is no `aligned`
 
     @property
@@ -57,13 +55,14 @@ class Cloud:
         """Return ellipses in the plane of two axes, or for one, intervals as flat ellipses."""
         check_alpha(alpha)
         check_choice("align", align, ALIGNMENTS)
-        spread = self.aligned if align == "plane" and len(axes) == 2 else self.spread
-        if spread is None:
+        in_plane = align == "plane" and len(axes) == 2
+        if (spread := self.aligned if in_plane else self.spread) is None:
             raise KettenringError(self.refusal)
         errors, covariances = spread(axes)
-        if align == "plane" and len(axes) == 2 and (gaps := self.gaps()) is not None:
-            shown, own = self.points.to_numpy()[:, axes], matrices(errors, covariances)
-            errors, covariances = spread_in(widened(shown, own, gaps, axes), [0, 1])
+        if widening := self.widening():
+            errors = widening.of_ellipses(
+                self.points.to_numpy(), errors, axes, in_plane=in_plane, simultaneous=simultaneous
+            )
         radius = self._radius(axes, alpha, simultaneous)
         padding = ((0, 0), (0, 2 - len(axes)))
         x, y = np.pad(self.points.to_numpy()[:, axes], padding).T

@@ -20,7 +20,7 @@ from kettenring.inference.stability import without_cases, without_categories
 from kettenring.results import frames
 from kettenring.results.cloud import Cloud
 from kettenring.results.fit import Fit, kept
-from kettenring.results.plane import active_cloud, aligned_map, map_cloud
+from kettenring.results.plane import active_cloud, active_widening, aligned_map, map_cloud
 from kettenring.results.reliability import reach
 
 Contrast = Mapping[tuple[str, object, int | str], float]
@@ -35,8 +35,11 @@ def convergence(fit: Fit) -> pd.DataFrame:
 
 def long_params(fit: Fit, alpha: float) -> pd.DataFrame:
     index, params = frames.long_index(fit.index, fit.ndim), fit.estimator.params
+    errors = fit.errors.params
     critical = np.broadcast_to(reach(fit.support, fit.params_df, alpha), params.shape)
-    return frames.wald_table(params.ravel(), fit.errors.params.ravel(), critical.ravel(), index)
+    if widening := active_widening(fit, fit.ndim):
+        critical = critical * widening.stretch(params, errors)
+    return frames.wald_table(params.ravel(), errors.ravel(), critical.ravel(), index)
 
 
 def dimensions(fit: Fit, alpha: float = 0.05) -> pd.DataFrame:
@@ -56,13 +59,20 @@ def tie_effects(fit: Fit) -> tuple[Any, Any]:
     estimator = fit.estimator
     if estimator.neighbours is None or fit.gaps is None:
         return 0.0, 0.0
-    excess, variance = near_ties(estimator.neighbours, fit.gaps, len(estimator.values))
+    wobbles = None
+    if estimator.can_turn and not estimator.has_one_scoring:
+        variances, squares = fit.quiet_errors.params**2, np.nan_to_num(estimator.params) ** 2
+        wobbles = estimator.mass @ np.where(squares > 0, variances, 0) / (estimator.mass @ squares)
+    excess, variance = near_ties(estimator.neighbours, fit.gaps, len(estimator.values), wobbles)
     return estimator.value_slopes * excess, estimator.value_slopes**2 * variance
 
 
 def value_doubt(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     """Return the errors and the bias of the values for their intervals, which allow for ties."""
     errors, (excess, variance) = fit.quiet_errors, tie_effects(fit)
+    if fit.estimator.has_one_scoring and len(errors.bias) > 1:
+        # Only the sum of the values is optimised, so it is not known how they share the bias.
+        variance = variance + np.nanmax(errors.bias**2, initial=0.0)
     widened = np.sqrt(errors.values**2 + variance * (errors.values > 1e-12))
     return widened, np.where(errors.bias == 0, 0.0, errors.bias - excess)
 

@@ -200,7 +200,8 @@ class Fit(Generic[E]):
     @cached_property
     def support_notes(self) -> list[str]:
         """With two terms, a thin category shows few of the places where it could lie."""
-        return self.support.notes(self.index, "categories", 0.1 if len(self.terms) == 2 else 0.5)
+        is_blind = len(self.terms) == 2 and not self.estimator.is_widened
+        return self.support.notes(self.index, "categories", 0.1 if is_blind else 0.5)
 
     @cached_property
     def gaps(self) -> np.ndarray | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,12 @@ import pandas as pd
 from kettenring.errors import KettenringError, listing
 from kettenring.inference.plane import planes
 from kettenring.inference.reliability import Support
-from kettenring.inference.separation import widened
+from kettenring.inference.widening import Widening
 from kettenring.results import frames
 from kettenring.results.cloud import CANNOT_TURN, Cloud, spread_in
 from kettenring.results.fit import Fit
 from kettenring.results.frozen import Frozen
-from kettenring.results.plane import map_gaps, warn_of_plane
+from kettenring.results.plane import map_widening, warn_of_plane
 from kettenring.results.reliability import reach, reliability_table
 
 _NO_PLANES = 'Release 0.1.0 stored these points. For align="plane", refit.'
@@ -37,6 +38,7 @@ class Placed:
     df: float
     support: Support | None = None
     planes: np.ndarray | None = None  # see `aligned_covariances`
+    doubts: tuple[np.ndarray, float, np.ndarray] | None = None  # see `detached`
 
     @property
     def errors(self) -> np.ndarray:
@@ -58,14 +60,23 @@ class Placed:
         number = planes(self.estimates.shape[1]).index((min(axes), max(axes)))
         return spread_in(self.planes[self.is_category, number], np.argsort(axes).tolist())
 
-    def widened(self, fit: Fit) -> Placed:
-        """Return the points with their `planes` widened for the fit's gaps, as its own are."""
-        if self.planes is None or (gaps := map_gaps(fit)) is None:
+    def detached(self, fit: Fit, *, in_plane: bool = False) -> Placed:
+        """Return the points with the figures of the fit's `Widening`, so as to do without the fit.
+
+        If the `covariances` are already those `in_plane`, the first two axes cannot turn.
+        """
+        if (found := map_widening(fit)) is None:
             return self
-        found = self.planes.copy()
-        for number, pair in enumerate(planes(self.estimates.shape[1])[: found.shape[1]]):
-            found[:, number] = widened(self.estimates[:, pair], found[:, number], gaps, pair)
-        return replace(self, planes=found)
+        axes = range(self.estimates.shape[1])
+        sharpness = np.array([[found.sharpness(axis, other) for other in axes] for axis in axes])
+        gaps = np.append(np.inf, found.gaps[1:]) if in_plane else found.gaps
+        return replace(self, doubts=(gaps, float(found.units), sharpness))
+
+    def widening(self, fit: Fit | None = None) -> Widening | None:
+        if fit is not None or self.doubts is None:
+            return None if fit is None else map_widening(fit)
+        gaps, units, sharpness = self.doubts
+        return Widening(gaps, units, lambda axis, other: sharpness[axis, other])
 
     def cloud(self, fit: Fit | None = None) -> Cloud:
         """Return the categories. With the fit, their ellipses come with its warnings."""
@@ -74,20 +85,19 @@ class Placed:
         if fit is None:
             aligned = self.aligned if self.can_align else None
             refusal = _NO_PLANES if self.planes is None else CANNOT_TURN
-            return Cloud(points, self.spread, self.df, False, own, aligned, refusal=refusal)
+            return Cloud(points, self.spread, self.df, False, own, aligned, self.widening, refusal)
         return replace(placed_cloud(fit, points, own, lambda: self), df=self.df)
 
     def long(self, alpha: float, fit: Fit | None = None) -> pd.DataFrame:
         """With the fit, the table comes with its warnings."""
         if fit is not None:
             fit.warn_of_errors(on_axes=True)
-        ndim, estimates, errors = (
-            self.estimates.shape[1],
-            self.estimates.ravel(),
-            self.errors.ravel(),
-        )
-        critical = np.broadcast_to(reach(self.support, self.df, alpha), self.errors.shape).ravel()
-        table = frames.wald_table(estimates, errors, critical, frames.long_index(self.index, ndim))
+        ndim, errors = self.estimates.shape[1], self.errors
+        critical = np.broadcast_to(reach(self.support, self.df, alpha), errors.shape)
+        if widening := self.widening(fit):
+            critical = critical * widening.stretch(self.estimates, errors)
+        index = frames.long_index(self.index, ndim)
+        table = frames.wald_table(self.estimates.ravel(), errors.ravel(), critical.ravel(), index)
         numeric = np.repeat(~self.is_category, ndim)
         table.iloc[numeric] = frames.on_fisher_scale(table.iloc[numeric]).to_numpy()
         table.insert(0, "kind", np.where(numeric, "correlation", "coordinate"))
@@ -105,9 +115,10 @@ def placed_cloud(
 
     def aligned(axes: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         warn_of_plane(fit, axes)
-        return placed().widened(fit).aligned(axes)
+        return placed().aligned(axes)
 
-    cloud = Cloud(points, spread, fit.sample.sampling.df, False, support)
+    widening = partial(map_widening, fit)
+    cloud = Cloud(points, spread, fit.sample.sampling.df, False, support, widening=widening)
     if not fit.estimator.can_turn:
         return cloud
     if "supplementary" in fit.kept and fit.kept["supplementary"].planes is None:
@@ -126,7 +137,7 @@ class Supplementary(Frozen):
     _fit: Fit | None  # for its warnings; it is not stored
 
     def __init__(self, placed: Placed, fit: Fit | None = None) -> None:
-        self._set(_placed=placed if fit is None else placed.widened(fit), _fit=fit)
+        self._set(_placed=placed, _fit=fit)
 
     @property
     def params(self) -> pd.DataFrame:
@@ -220,7 +231,8 @@ class Supplementary(Frozen):
         axes = frames.plane(dims, self._placed.estimates.shape[1])
         if not self._placed.is_category.any():
             raise KettenringError("No supplementary term has categories. For codes, write C(x).")
-        table = self._placed.cloud().ellipses(axes, alpha, simultaneous, align)
+        cloud = replace(self._placed.cloud(), widening=partial(self._placed.widening, self._fit))
+        table = cloud.ellipses(axes, alpha, simultaneous, align)
         if self._fit is not None and align == "plane" and len(axes) == 2:
             warn_of_plane(self._fit, axes)
         elif self._fit is not None:
@@ -230,3 +242,9 @@ class Supplementary(Frozen):
     def __repr__(self) -> str:
         terms = listing(self._placed.index.unique("term"))
         return f"<Supplementary {terms}; see .params, .correlations, .anova and .tidy()>"
+
+
+def stored_points(terms: Supplementary) -> dict[str, Placed]:
+    """Return what is stored of supplementary terms, which is not their fit."""
+    placed, fit = vars(terms)["_placed"], vars(terms)["_fit"]
+    return {"points": placed if fit is None else placed.detached(fit)}

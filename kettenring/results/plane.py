@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,8 @@ import pandas as pd
 from kettenring.errors import Caution
 from kettenring.inference.plane import along_line, planes, without_turn
 from kettenring.inference.sandwich import Bread
-from kettenring.inference.separation import CLOSE_AXES, unstable_plane
+from kettenring.inference.separation import CLOSE_AXES, WIDENED, unstable_plane
+from kettenring.inference.widening import Widening
 from kettenring.results import frames
 from kettenring.results.cloud import Cloud, Spread, matrices, spread_in, spread_of
 from kettenring.results.fit import Fit, kept
@@ -27,21 +29,63 @@ def active_cloud(fit: Fit, points: pd.DataFrame, spread: Spread, aligned: Spread
     if not fit.estimator.is_direct:
         spread = partial(_with_lines, fit, points, spread)
         turned = turned and partial(_with_lines, fit, points, turned)
-    df, gaps = partial(_df, fit, points.shape), partial(map_gaps, fit)
-    return Cloud(points, spread, df, True, fit.support, turned, gaps)
+    df, widening = partial(_df, fit, points.shape), partial(active_widening, fit, points.shape[1])
+    return Cloud(points, spread, df, True, fit.support, turned, widening)
 
 
-def map_gaps(fit: Fit) -> np.ndarray | None:
-    """Return the gaps between the axes of a map that can be rotated."""
-    return fit.gaps if fit.estimator.can_turn else None
+def map_widening(fit: Fit) -> Widening | None:
+    """Return that of any points on a map that can be rotated."""
+    if not fit.estimator.can_turn or fit.gaps is None:
+        return None
+    return Widening(fit.gaps, max(fit.sizes[1, -1], 1.0), partial(_sharpness, fit))
+
+
+def active_widening(fit: Fit, ndim: int) -> Widening | None:
+    """Return that of the categories in `ndim` columns, if those are the axes of the map."""
+    if (found := map_widening(fit)) is None or ndim != fit.estimator.map.shape[1]:
+        return None
+    found = replace(found, is_restricted=not fit.estimator.is_direct)
+    if len(fit.terms) != 2:
+        return found
+    return replace(found, term=np.asarray(fit.index.codes[0], int), sizes=fit.support.cases)
+
+
+def _sharpness(fit: Fit, axis: int, other: int) -> float:
+    estimator = fit.estimator
+    if other != axis:
+        errors = aligned_map(fit, *sorted((axis, other)))[0][:, int(axis > other)]
+    elif estimator.has_one_scoring:
+        errors = _spread(fit, axis)[0][:, 0]
+    else:
+        errors = fit.quiet_errors.params[:, axis]
+    known = np.isfinite(errors + estimator.map[:, axis])
+    mass, points = estimator.mass[known], estimator.map[known, axis]
+    return float(mass @ points**2 / max(mass @ errors[known] ** 2, 1e-200))
+
+
+def interval_growth(fit: Fit, estimates: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Return the factors by which the intervals of loadings on the map's axes grow."""
+    widening = map_widening(fit)
+    return widening.stretch(estimates, errors) if widening else np.ones_like(errors)
+
+
+def warn_of_unwidened(fit: Fit, component: str) -> None:
+    """Warn of close axes, where the fit only notes them because it widens its coordinates'."""
+    notes = fit.quiet_errors.on_axes
+    if close := next((n for n in notes if n.startswith(CLOSE_AXES) and WIDENED in n), None):
+        cause = close.partition(WIDENED)[0]
+        fit.warn_once([Caution(f"{cause}the intervals of {component!r} may be too narrow.")])
 
 
 def map_cloud(fit: Fit) -> Cloud:
     """Return the points of `Estimator.map`."""
     points = frames.wide(fit.estimator.map, fit.index)
-    return active_cloud(
-        fit, points, lambda axes: _spread(fit, *axes), lambda axes: aligned_map(fit, *axes)
-    )
+
+    def spread(axes: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        fit.warn_of_errors(on_axes=True)
+        return _spread(fit, *axes)
+
+    return active_cloud(fit, points, spread, lambda axes: aligned_map(fit, *axes))
 
 
 def _df(fit: Fit, shape: tuple[int, int]) -> np.ndarray:
@@ -86,7 +130,8 @@ def plane_notes(fit: Fit, axes: Sequence[int] = (0, 1)) -> list[str]:
     if fit.gaps is None:
         return list(others)
     cases = fit.sample.sampling.effective_cases
-    return [*unstable_plane(fit.gaps, sorted(axes), cases, fit.estimator.is_direct), *others]
+    is_enough = fit.estimator.is_direct or fit.estimator.is_widened
+    return [*unstable_plane(fit.gaps, sorted(axes), cases, is_enough), *others]
 
 
 def map_turns(fit: Fit) -> Bread:
@@ -116,5 +161,5 @@ def aligned_map(fit: Fit, first: int, second: int) -> tuple[np.ndarray, np.ndarr
 
 @kept("map")
 def _spread(fit: Fit, *axes: int) -> tuple[np.ndarray, np.ndarray]:
-    breads = fit.estimator.map_breads(fit.delta.linearization)
-    return spread_of([breads[axis] for axis in axes], fit.delta.meat)
+    breads = fit.estimator.map_breads(fit.quiet_delta.linearization)
+    return spread_of([breads[axis] for axis in axes], fit.quiet_delta.meat)

@@ -14,7 +14,7 @@ from kettenring.results.base import Result
 from kettenring.results.bootstrap import BootstrapResult
 from kettenring.results.cloud import Cloud
 from kettenring.results.fit import Fit, Outline
-from kettenring.results.placed import Placed, Supplementary
+from kettenring.results.placed import Placed, Supplementary, stored_points
 from kettenring.results.rotation import RotatedResult
 from kettenring.results.segments.finding import Partition
 from kettenring.results.segments.result import Segments
@@ -113,7 +113,8 @@ declare("bootstrap", BootstrapResult, "_fit _replicates _half _in_plane")
 declare(
     "placed_points",
     Placed,
-    "index is_category estimates covariances correlations statistic pvalue anova df support planes",
+    "index is_category estimates covariances correlations statistic pvalue anova df support planes "
+    "doubts",
 )
 declare("rotated", RotatedResult)
 declare("segments", Segments, "_fit partition=_found")
@@ -124,7 +125,13 @@ declare(
     "is_consolidated distinct cells resamples",
     rows="labels typical",
 )
-declare("supplementary", Supplementary, "points=_placed", scratch={"_fit": lambda: None})
+declare(
+    "supplementary",
+    Supplementary,
+    "points=_placed",
+    take=stored_points,
+    make=lambda points: Supplementary(points),
+)
 declare(
     "three_decimals",
     comparison.three_decimals,

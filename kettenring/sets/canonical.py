@@ -14,7 +14,7 @@ from kettenring.design.chunk import Chunk
 from kettenring.design.sample import Sample
 from kettenring.design.whitening import Whitening
 from kettenring.errors import KettenringError
-from kettenring.inference.diagnostics import turning_axes, uncertain_signs, weak_terms
+from kettenring.inference.diagnostics import WOBBLE, turning_axes, uncertain_signs, weak_terms
 from kettenring.inference.estimator import Replicate
 from kettenring.inference.sandwich import Linearization
 from kettenring.sets.correlations import unit_scores, variate_correlations
@@ -29,6 +29,7 @@ Solution = tuple[np.ndarray, np.ndarray]  # weights of the whitened columns, and
 class Canonical(SetsEstimator):
     """Scores of unit variance for each set and dimension."""
 
+    most_wobble = WOBBLE  # see `weak_terms`
     weights: np.ndarray  # of the whitened columns; a unit vector, or 0, in each set
     loadings: np.ndarray  # sets x dimensions: the weight of each variate in the object scores
 
@@ -109,7 +110,9 @@ class Canonical(SetsEstimator):
         return weights, values
 
     def diagnose(self, linear: Linearization, meat: np.ndarray, errors: np.ndarray) -> list[str]:
-        notes = weak_terms(self.sample, self.whitening, linear.params, meat, errors)
+        notes = weak_terms(
+            self.sample, self.whitening, linear.params, meat, errors, self.most_wobble
+        )
         if self.neighbours is None:
             notes += turning_axes(self.sample, self.whitening, self.params, linear.params, meat)
         return notes + uncertain_signs(self.sample, self.sign_strengths(linear, meat))

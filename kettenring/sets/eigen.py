@@ -26,6 +26,7 @@ class EigenCanonical(Canonical):
     """
 
     is_maxvar = True
+    is_widened = False  # the intervals of its loadings and redundancies are not
 
     def __init__(self, sample: Sample, whitening: Whitening, ndim: int, sense: int = 1) -> None:
         super().__init__(sample, whitening)

@@ -10,10 +10,18 @@ from kettenring.design.terms import Design, Part, Term
 from kettenring.design.whitening import Whitening
 from kettenring.errors import Caution, KettenringError, listing
 from kettenring.inference.diagnostics import WOBBLE
+from kettenring.solvers.ascent import best_near
 from kettenring.solvers.cones import Cone
 from kettenring.solvers.stationary import Stationary
 
 _FIRM = 2.0  # standard errors between 0 and the force that holds a tie
+# The standard errors by which a reversal must lose: before the others adapt to it, and after.
+_FAR, _RIVAL_GAP, _MOST_RIVALS = 6.0, 1.75, 2
+_REVERSED = (
+    "fit about as well, in which the order runs the other way. The relation to the other variables "
+    "is probably not monotone, and the intervals and ellipses there may miss widely. Try C() in "
+    "place of ordinal(). You can still read the values of the dimensions."
+)
 
 
 class UnidentifiedOrder(KettenringError):
@@ -82,21 +90,57 @@ def order_notes(
 def doubtful_ties(
     design: Design, point: Stationary, cones: Mapping[int, Cone], noise: Sequence[np.ndarray]
 ) -> list[str]:
-    """Warn of ties that another sample could well open. `noise` is each set's pull's covariance.
+    """Tell of ties that another sample could well open. `noise` is each set's pull's covariance.
 
-    A tie is firm if the force that holds it is clearly above 0, and the pull as a whole stands out
-    from its noise. In simulations, intervals conditional on other ties cover about 84% for 95%.
+    A tie is firm if the force that holds it is clearly above 0. Intervals conditional on loose ties
+    cover 91-93% for 95% on rating items, so that is a note. It is a warning where the whole pull is
+    lost in its noise, or the variable might run the other way.
     """
-    names = []
+    loose, weak, rivals = [], [], []
     for position, cone in cones.items():
         block, multiplier = point.blocks.slices[position], point.multipliers[position]
-        own = point.weights[block]
+        own, name = point.weights[block], design.terms[position].name
+        if not cone.ties(own).any():
+            continue
         pull = point.slope[block] - multiplier * own
         strength = multiplier - point.gradient[position, position]
-        is_weak = noise[position].trace() > WOBBLE * strength**2
-        if cone.ties(own).any() and (is_weak or has_loose_tie(cone, own, pull, noise[position])):
-            names.append(design.terms[position].name)
-    return loose_tie_notes(names)
+        if noise[position].trace() > 2 * WOBBLE * strength**2:
+            weak.append(name)
+        elif has_loose_tie(cone, own, pull, noise[position]):
+            loose.append(name)
+        if cone.count == 1:
+            rivals.append((*_reversal(point, position, cone, noise[position]), name))
+    notes = loose_tie_notes(weak + loose)
+    notes = notes if weak else list(map(str, notes))
+    nearest = sorted(rivals, key=lambda rival: rival[0])[:_MOST_RIVALS]
+    names = [
+        name for gap, start, error, name in nearest if gap < _FAR and _is_rival(point, start, error)
+    ]
+    return notes + [Caution(f"Other scores of {listing(names)} {_REVERSED}")] * bool(names)
+
+
+def _reversal(
+    point: Stationary, position: int, cone: Cone, noise: np.ndarray
+) -> tuple[float, np.ndarray, float]:
+    """Reverse a variable, and hold all others.
+
+    Return the loss in its standard errors, the new weights, and that standard error.
+    """
+    block, weights = point.blocks.slices[position], point.weights.copy()
+    own = point.weights[block]
+    pull = point.slope[block] - point.gradient[position, position] * own
+    weights[block] = cone.unit(pull, -cone.signs(own))
+    move = own - weights[block]
+    error = 2 * np.sqrt(max(move @ move * noise.trace() / len(noise), 1e-300))
+    return float(2 * move @ pull / error), weights, error
+
+
+def _is_rival(point: Stationary, start: np.ndarray, error: float) -> bool:
+    """Whether a reversal does about as well, once the other variables have adapted to it."""
+    found = best_near(point.problem, start)
+    is_other = np.abs(point.blocks.sums(found.weights * point.weights)).min() < 0.9
+    loss = point.problem.criterion.sense * (point.value - found.value)
+    return bool(is_other and loss < _RIVAL_GAP * error)
 
 
 def _steps(term: Term, metric: np.ndarray) -> Iterator[tuple[Part, np.ndarray]]:

@@ -61,6 +61,12 @@ def optimize(
     return point, record
 
 
+def best_near(problem: Problem, start: np.ndarray) -> Stationary:
+    """Return, roughly, the optimum from one start whose variables keep their directions."""
+    held, settings = replace(problem, reversible=False), Settings(max_iter=40, tol=1e-3)
+    return _from_starts(held, start[None], settings, warm=True)[0]
+
+
 def _restarts(problem: Problem, point: Stationary) -> np.ndarray:
     """Reverse each variable that has ties, and move a set that is mostly tied to its edges."""
     starts = []

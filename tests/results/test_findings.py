@@ -60,7 +60,7 @@ def test_the_digest_has_the_numbers_the_ends_and_the_warnings_of_the_fit():
 
 
 def test_printing_neither_warns_nor_uses_a_warning_up():
-    fit = k.mca("~ .", noise(0))
+    fit = k.mca("~ .", noise(0).iloc[:80])
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert "Warning:" in repr(fit)

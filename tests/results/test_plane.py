@@ -12,10 +12,9 @@ from scipy.linalg import orthogonal_procrustes
 import kettenring as k
 from kettenring import KettenringError, KettenringWarning, aspects, datasets
 from kettenring.inference.resampling import align
-from kettenring.inference.separation import widened
 from kettenring.results.base import view
 from kettenring.results.derived import deriver
-from kettenring.results.plane import plane_notes
+from kettenring.results.plane import active_widening, map_widening, plane_notes
 
 WG93 = datasets.wg93().assign(count=1.0)
 TEA = datasets.tea().iloc[:, :18]
@@ -72,11 +71,15 @@ def assert_plane_matches(make_fit, data):
     fit, cases = make_fit(data), data["count"].sum()
     found = [covariances(each, align="plane") / radii(each) for each in (fit, fit.supplementary)]
     found, first = np.vstack(found), by_steps(make_fit, data) * (cases - 1) / cases
-    points, own = (
-        np.vstack([fit.params, fit.supplementary.params])[:, :2],
-        first[:, [[0, 2], [2, 1]]],
+    expected, inner = first.copy(), view(fit)
+    parts = (
+        (fit, slice(len(fit.params)), active_widening(inner, inner.ndim)),
+        (fit.supplementary, slice(len(fit.params), None), map_widening(inner)),
     )
-    expected = widened(points, own, view(fit).gaps, [0, 1])[:, [0, 1, 0], [0, 1, 1]]
+    for each, rows, widening in parts:
+        errors = np.sqrt(first[rows, :2])
+        wider = widening.of_ellipses(each.params.to_numpy(), errors, [0, 1], in_plane=True)
+        expected[rows, :2] = wider**2
     np.testing.assert_allclose(found, expected, rtol=2e-3, atol=1e-3 * np.median(expected[:, 0]))
 
 
@@ -130,16 +133,6 @@ def test_a_map_that_cannot_be_rotated_is_refused():
         fit.ellipses(align="plain")
 
 
-def test_close_axes_warn_only_those_who_ask_for_the_axes():
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        fit = k.mca(ITEMS, WG93.iloc[:600], supplementary="~ C(sex)")
-        fit.dimensions, fit.reliability, fit.ellipses(align="plane")
-        fit.supplementary.ellipses(align="plane")
-    with pytest.warns(KettenringWarning, match='not well separated.*still read.*align="plane"'):
-        fit.conf_int()
-
-
 def test_the_textbook_survey_gives_no_warning_and_marks_its_thin_categories():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -159,18 +152,11 @@ def test_an_unstable_plane_is_named_with_a_stable_ndim():
     fit = k.mca(data)
     fit.ellipses(align="plane")  # with 400 cases they are widened, and cover
     assert re.search("not stable.*widened.*ndim=1 or ndim=3", plane_notes(view(fit))[0])
-    few = k.mca(data[:150])
+    few = k.mca(data[:90])
     with pytest.warns(KettenringWarning, match="1 and 2 is not stable.*ndim=1 or ndim=3"):
         few.ellipses(align="plane")
     with pytest.warns(KettenringWarning, match="not stable: dimensions 2 and 3"):
         few.bootstrap(9, align="plane")
-
-
-def test_a_small_gap_widens_the_axis_that_it_borders():
-    points, own = np.array([[1.0, 2.0]]), np.array([[[0.04, 0.01], [0.01, 0.09]]])
-    np.testing.assert_allclose(widened(points, own, np.array([0, np.inf]), [0, 1]), own)
-    added = widened(points, own, np.array([0.0, 1.0]), [0, 1]) - own
-    np.testing.assert_allclose(added[0], [[0, 0], [0, 0.09 + 0.3]])
 
 
 def test_the_bootstrap_warns_of_rival_scores_and_draws_its_plane():
@@ -198,7 +184,7 @@ def test_effective_sizes_are_those_of_kish():
 def test_a_supplementary_category_in_two_clusters_is_flagged():
     school = np.arange(len(WG93)) % 50
     data = WG93.assign(school=school, region=np.where(school < 2, "z", "x"))
-    fit = k.mca(ITEMS, data, ndim=1, cluster="school", supplementary="~ region")
+    fit = k.mca("~ B + C", data, ndim=1, cluster="school", supplementary="~ region")
     with pytest.warns(KettenringWarning, match=r"one or two effective clusters: region z \(2\)"):
         table = fit.supplementary.tidy()
     assert fit.supplementary.reliability["reliable"].tolist() == [True, False]

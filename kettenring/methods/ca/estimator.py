@@ -301,7 +301,11 @@ class TwoWay(Estimator):
         return Derived.of(estimates, linear.scores, np.concatenate(chain), function)
 
     def diagnose(self, linear: Linearization, meat: np.ndarray, errors: np.ndarray) -> list[str]:
-        """Warn of an axis that may be null, where the delta method fails, or barely determined."""
+        """Note an axis that may be null, or is barely determined.
+
+        Widened principal coordinates cover there too, since they shrink with the axis. Any others
+        get a warning.
+        """
         faint = 2 * self.values < SIGNED * linear.values.errors(meat)
         sides = self.sample.design.layout.bounds[:-1]
         for dim in range(len(faint)):
@@ -310,10 +314,12 @@ class TwoWay(Estimator):
         if not faint.any():
             return []
         names = "dimension" + "s" * int(faint.sum() > 1) + f" {in_words(np.flatnonzero(faint) + 1)}"
+        note = f"The data barely determine {names}, which may be no more than chance."
+        if self.is_widened and self.analysis.scaling == "principal":
+            return [f"{note} The intervals and ellipses there are wide; see test_dimensions()."]
         return [
             Caution(
-                f"The data barely determine {names}, which may be no more than chance. The "
-                "intervals and ellipses there are unreliable; compare bootstrap(). You can still "
-                "read the inertias, and any other dimension."
+                f"{note} The intervals and ellipses there are unreliable; compare bootstrap(). You "
+                "can still read the inertias, and any other dimension."
             )
         ]

@@ -31,6 +31,9 @@ class Princals(AspectScaling):
     `loadings` holds the correlations of the variates with the components.
     """
 
+    is_widened = True
+    most_wobble, least_gap = 0.3, 2.0  # on rating items, intervals cover well up to these
+
     def __init__(
         self,
         sample: Sample,

@@ -114,14 +114,12 @@ def test_errors_are_those_of_merged_levels_and_a_note_says_so():
     assert not any("do not settle" in note for note in fit.summary().notes)
 
 
-def test_a_tie_that_is_barely_held_warns():
+def test_a_tie_that_is_barely_held_is_noted():
     fit = optimal_scaling(
         "~ ordinal(A) + ordinal(B) + ordinal(C) + sex + edu", datasets.wg93(), aspects.smc("A")
     )
-    with pytest.warns(KettenringWarning, match=r"where the scores of ordinal\(B\) are tied"):
-        assert fit.bse["dim1"]["ordinal(B)"]["2"] == pytest.approx(
-            fit.bse["dim1"]["ordinal(B)"]["3"]
-        )
+    assert fit.bse["dim1"]["ordinal(B)"]["2"] == pytest.approx(fit.bse["dim1"]["ordinal(B)"]["3"])
+    assert any("where the scores of ordinal(B) are tied" in note for note in fit.summary().notes)
 
 
 def test_doubtful_ties_warn_and_the_bootstrap_opens_them():

@@ -45,6 +45,7 @@ class Harmonic(Estimator):
     """A harmonic analysis. A cell is a state in a period, numbered ``period * states + state``."""
 
     bounds = (0.0, 1.0)
+    is_widened = False  # the bands of its curves are not
     neighbours: np.ndarray
     kept: np.ndarray  # the cells, or the (function, state) pairs, that have a parameter
     masses: np.ndarray  # the share of all time that each parameter stands for
