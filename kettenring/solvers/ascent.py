@@ -102,7 +102,7 @@ def _promising(problem: Problem, starts: np.ndarray) -> np.ndarray:
 
     while len(weights) > _FINALISTS:
         for _ in range(sweeps):
-            gradient = criterion.sense * criterion.gradient(correlations())
+            gradient = criterion.sense * problem.gradient(weights, correlations())
             gradient *= 1 - np.eye(blocks.count)
             for position, block in enumerate(blocks.slices):
                 pull = (weights * gradient[:, position, blocks.owner]) @ moments[:, block]
@@ -219,6 +219,8 @@ class _Sweeps:
             else:
                 for position, block in enumerate(self.blocks.slices):
                     self._move_one(position, block)
+                if self.criterion.is_minorized:
+                    self.values = self.criterion.value(self.correlations)
             is_settled = np.abs(self.weights - before).max() < settled
             if self.bold and self.problem.cones and not (together or is_settled):
                 step, last = self.weights - last, self.weights.copy()
@@ -242,6 +244,9 @@ class _Sweeps:
         values, penalty = self.criterion.value(correlations), self.problem.penalty
         return values if penalty is None else values + penalty.value(weights)
 
+    def _gradient(self) -> np.ndarray:
+        return self.criterion.sense * self.problem.gradient(self.weights, self.correlations)
+
     def _products(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         cross = np.stack([weights[:, b] @ self.moments[b] for b in self.blocks.slices], axis=-1)
         return cross, self.blocks.sums(weights[..., None] * cross)
@@ -251,12 +256,12 @@ class _Sweeps:
         return gain < 1e-3 * promised - 1e-13 * np.abs(self.values)
 
     def _move_one(self, position: int, block: slice) -> None:
-        gradient = self.criterion.sense * self.criterion.gradient(self.correlations)[:, position]
+        gradient = self._gradient()[:, position]
         gradient[:, position] = 0.0
         cross, old = self.cross[:, block], self.weights[:, block]
         pull = _rescaled((cross @ gradient[..., None])[..., 0])
         correlations, damping = self.correlations.copy(), np.full((len(old), 1), 1e-12)
-        cone = self.problem.cones.get(position)
+        cone, values = self.problem.cones.get(position), self.values
         for _ in range(30):
             new = pull + damping * old
             if cone is None:
@@ -266,6 +271,8 @@ class _Sweeps:
             row = (new[:, None] @ cross)[:, 0]
             row[:, position] = 1.0
             correlations[:, position], correlations[:, :, position] = row, row
+            if self.criterion.is_minorized:  # it cannot fall short, so its value can wait
+                break
             values = self.criterion.value(correlations)
             promised = (gradient * (row - self.correlations[:, position])).sum(axis=1)
             short = self._falls_short(values, promised)
@@ -276,7 +283,7 @@ class _Sweeps:
         self.cross[:, :, position] = new @ self.moments[block]
 
     def _move_all(self) -> None:
-        gradient = self.criterion.sense * self.criterion.gradient(self.correlations)
+        gradient = self._gradient()
         diagonal = np.arange(self.blocks.count)
         # Meyer's update counts a set's own variate for SUMCOR and SSQCOR, but not for GENVAR.
         gradient[:, diagonal, diagonal] = gradient[:, diagonal, diagonal].clip(0) * (not self.bold)

@@ -39,6 +39,10 @@ class Criterion(ABC):
     @abstractmethod
     def curvature(self, r: np.ndarray) -> Curvature: ...
 
+    def gradient_of_root(self, root: np.ndarray) -> np.ndarray:
+        """Return the gradient at R = U'U, for a stack of roots U with fewer rows than columns."""
+        return self.gradient(root.swapaxes(-2, -1) @ root)
+
     def kink(self, r: np.ndarray) -> str:
         """Return why the function is not twice differentiable at `r`, or nothing if it is."""
         return ""
@@ -148,6 +152,15 @@ class EigenSum(Criterion):
     def gradient(self, r: np.ndarray) -> np.ndarray:
         vectors = self.spectrum(r)[1][..., : self.count]
         return vectors @ vectors.swapaxes(-2, -1)
+
+    def gradient_of_root(self, root: np.ndarray) -> np.ndarray:
+        """The largest eigenvalues are those of the smaller matrix UU'."""
+        if self.sense > 0 and self.count <= root.shape[-2]:
+            values, vectors = self.spectrum(root @ root.swapaxes(-2, -1))
+            if (values := values[..., None, : self.count]).min() > 1e-3:
+                vectors = root.swapaxes(-2, -1) @ (vectors[..., : self.count] / np.sqrt(values))
+                return vectors @ vectors.swapaxes(-2, -1)
+        return super().gradient_of_root(root)
 
     def curvature(self, r: np.ndarray) -> Curvature:
         values, vectors = self.spectrum(r)

@@ -14,6 +14,8 @@ from kettenring.solvers.cones import Cone
 from kettenring.solvers.criteria import Criterion
 from kettenring.solvers.jacobian import Jacobian
 
+_MANY_SETS = 16
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -52,6 +54,24 @@ class Problem:
         """Return the moments with the fixed directions projected out."""
         half = self.whitened - self.fixed @ (self.fixed.T @ self.whitened)
         return half - (half @ self.fixed) @ self.fixed.T
+
+    def gradient(self, weights: np.ndarray, correlations: np.ndarray) -> np.ndarray:
+        """Return the criterion's, for a stack of feasible weights with these correlations."""
+        if self._short_root is None:
+            return self.criterion.gradient(correlations)
+        variates = (self._short_root * weights[:, None]).reshape(-1, weights.shape[1])
+        variates = (variates @ self.blocks.member.T).reshape(len(weights), -1, self.blocks.count)
+        return self.criterion.gradient_of_root(variates)
+
+    @cached_property
+    def _short_root(self) -> np.ndarray | None:
+        """F with F'F equal to the moments, if there are far fewer cases than sets."""
+        whitened, most = self.whitened, self.blocks.count / 2
+        least_rank = len(whitened) ** 2 / np.vdot(whitened, whitened)
+        if self.blocks.count < _MANY_SETS or least_rank > most:
+            return None
+        root, order, rank, _ = scipy.linalg.lapack.dpstrf(whitened, tol=1e-12)
+        return np.triu(root[:rank])[:, np.argsort(order)] if rank <= most else None
 
 
 class Stationary:

@@ -6,7 +6,9 @@ import pytest
 from scipy.optimize import minimize
 
 from kettenring import KettenringWarning, gcca
-from kettenring.solvers.criteria import CRITERIA as CRITERIA_BY_NAME
+from kettenring.solvers.blocks import Blocks
+from kettenring.solvers.criteria import CRITERIA as CRITERIA_BY_NAME, EigenSum
+from kettenring.solvers.stationary import Problem
 from tests.support import survey
 
 FORMULA = "count ~ a + b + c + d"
@@ -89,3 +91,14 @@ def test_a_fit_that_does_not_converge_warns_and_has_no_errors():
     assert not fit.converged
     assert fit.bse.isna().all(axis=None)
     assert any("max_iter" in note for note in fit.summary().notes)
+
+
+@pytest.mark.parametrize("criterion", [EigenSum(2), EigenSum(7), CRITERIA_BY_NAME["ssqcor"]])
+def test_few_cases_give_the_gradient_from_a_short_root(criterion):
+    rng, blocks = np.random.default_rng(0), Blocks(np.full(18, 3))
+    root = np.hstack([np.linalg.qr(rng.normal(size=(6, 3)))[0] for _ in range(blocks.count)])
+    problem = Problem(root.T @ root, blocks, criterion, np.empty((54, 0)))
+    weights = problem.feasible(rng.normal(size=(4, 54)))
+    r = np.array([blocks.correlations(problem.whitened, each) for each in weights])
+    found = problem.gradient(weights, None)  # so it cannot be from the correlations
+    np.testing.assert_allclose(found @ r, criterion.gradient(r) @ r, atol=1e-10)
