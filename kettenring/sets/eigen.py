@@ -7,8 +7,9 @@ from typing import Self
 import numpy as np
 
 from kettenring.design.chunk import Chunk
+from kettenring.design.factored import Factored, placed, plus_product, row_products
 from kettenring.design.sample import Sample
-from kettenring.design.scores import Packing, RowScores, indicator_scores
+from kettenring.design.scores import Packing, RowScores, has_huge_factor, indicator_scores
 from kettenring.design.whitening import Whitening
 from kettenring.errors import Caution
 from kettenring.inference.estimator import Replicate
@@ -35,7 +36,7 @@ class EigenCanonical(Canonical):
         # Two sets have a canonical correlation for each dimension of the smaller, and no more.
         ndim = min(ndim, ranks.min() if len(ranks) == 2 else ranks.sum())
         count = min(ndim + 1, ranks.sum())
-        values, vectors = extreme(whitening.whitened, count, self.blocks, sense=sense)
+        values, vectors = extreme(whitening.compact, count, self.blocks, sense=sense)
         if sense > 0:
             ndim = min(ndim, int(np.count_nonzero(values > TIE)))
         vectors = vectors[:, : ndim + 1]
@@ -100,7 +101,7 @@ class EigenCanonical(Canonical):
         blocks, ndim = Blocks(whitening.ranks), len(self.values)
         most = whitening.ranks.min() if blocks.count == 2 else len(blocks.owner)
         count = max(min(ndim + 2, most), ndim)
-        values, vectors = extreme(whitening.whitened, count, blocks, sense=self.eigen_sense)
+        values, vectors = extreme(whitening.compact, count, blocks, sense=self.eigen_sense)
         return blocks.normalize(vectors.T).T, values
 
     def linearize(self) -> Linearization:
@@ -125,7 +126,7 @@ class EigenCanonical(Canonical):
             result, psi = np.full(ndim, np.nan), parts["psi"]
             for dim, stretch in stretches.items():
                 own = meat[params[dim].columns, values[dim].columns]
-                turns = np.einsum("ij,ij->i", params[dim].matrix[:, psi], own[psi])
+                turns = row_products(params[dim].matrix[:, psi], own[psi])
                 result[dim] = np.nansum(turns * self.loadings[self.coded.owner, dim])
                 by_variates = self.coded.spread(self.params[:, dim]).T @ own[psi]
                 result[dim] += (stretch * by_variates).sum()
@@ -163,6 +164,14 @@ class EigenCanonical(Canonical):
         """Return the derivative of y by the mean of psi, but for a change of y's length."""
         factors, rest = self.maxvar.resolvent(self.values[dim])
         vectors = self.whitening.expand(self.maxvar.vectors)
+        if rest and self.whitening.is_categorical and has_huge_factor(self.whitening.layout):
+            from scipy.sparse import diags_array
+
+            # A factor's `inverse` is one over its shares on the diagonal, less 1 throughout.
+            shares = np.where(self.whitening.metric > 0, self.whitening.metric, np.inf)
+            inverse = Factored.of(diags_array(rest / shares))
+            inverse = plus_product(inverse, self.coded.member.T * -rest, self.coded.member)
+            return plus_product(inverse, vectors * factors, vectors.T)
         resolvent = (vectors * factors) @ vectors.T
         for j, block in enumerate(self.coded.slices if rest else []):
             resolvent[block, block] += rest * self.whitening.inverse(j)
@@ -171,15 +180,15 @@ class EigenCanonical(Canonical):
     def _params_bread(
         self, dim: int, moved: np.ndarray, stretch: np.ndarray, parts: Packing
     ) -> np.ndarray:
-        scores = self.params[:, dim]
-        bread = parts.place(squares=-self.coded.spread(scores) / 2, metric=-self.nulls)
-        for j, block in enumerate(self.coded.slices):
-            if self.loadings[j, dim] > 0:
-                moved[block] -= np.outer(scores[block], stretch[j])
-                np.divide(moved[block], self.loadings[j, dim], out=bread[block, parts["psi"]])
-            else:
-                bread[block] = np.nan
-        return bread
+        spread, loadings = (
+            self.coded.spread(self.params[:, dim]),
+            self.loadings[self.coded.owner, dim],
+        )
+        moved = plus_product(moved, -spread, stretch)
+        moved /= np.where(loadings > 0, loadings, np.nan)[:, None]
+        bread = placed(moved, (len(moved), parts.size), slice(None), parts["psi"])
+        units = np.vstack([parts.unit("squares"), parts.unit("metric")])
+        return plus_product(bread, -np.hstack([spread / 2, self.nulls]), units)
 
     def _scores(self, parts: Packing) -> RowScores:
         whitening, coded, ndim = self.whitening, self.coded, len(self.values)
