@@ -27,6 +27,8 @@ def _groups(**groups: list[str]) -> str:
 def rows(name: str) -> pd.DataFrame:
     if name == "bfi":
         return datasets.bfi()[[*_items("ACENO"), "gender", "education", "age"]].dropna()
+    if name in ("spi", "msq"):
+        return population(name).rows.astype(int)
     if name == "tea":
         return datasets.tea().rename(columns=lambda column: column.replace(".", "_"))
     return population(name).rows
@@ -37,16 +39,24 @@ def _in_thirds(name: str) -> str:
     return _groups(first=items[:6], second=items[6:12], third=items[12:])
 
 
+def _half_coded(name: str) -> str:
+    items = population(name).items
+    return "~ " + " + ".join([*items[:12], *(f"C({item})" for item in items[12:18])])
+
+
 _BFI = "~ " + " + ".join(_items("ACENO"))
 _MIXED = "~ " + " + ".join([*_items("CN"), "age", "C(gender)", "C(education)"])
 FITS: dict[tuple[str, str], Callable[..., Any]] = {
     ("pca", "bfi"): partial(pca, _BFI, supplementary="~ C(gender)"),
     ("pca, unscaled", "bfi"): partial(pca, _BFI, scale=False),
+    ("pca", "msq"): partial(pca, "~ matching('^(?!w$)')"),
+    ("famd", "spi"): lambda data, **design: famd(_half_coded("spi"), data, **design),
     ("famd", "bfi"): partial(famd, _MIXED),
     ("famd", "tea"): partial(famd, "~ age + where + how + price + Tea + tearoom + resto + pub"),
     ("mfa", "bfi"): partial(mfa, _groups(**{trait: _items(trait) for trait in "ACENO"})),
     ("mfa", "hobbies"): lambda data, **design: mfa(_in_thirds("hobbies"), data, **design),
     ("mfa", "epi"): lambda data, **design: mfa(_in_thirds("epi"), data, **design),
+    ("mfa", "msq"): lambda data, **design: mfa(_in_thirds("msq"), data, **design),
 }
 
 
@@ -79,7 +89,7 @@ STUDIES = [
         name,
         n,
         partial(replicate, method, name, n, weighted),
-        replicates=250 if n == 300 else 120,
+        replicates=1_000 if n == 300 else 400,
     )
     for method, name in FITS
     for n, weighted in ((300, False), (1_000, False), (300, True))

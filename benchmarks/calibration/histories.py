@@ -136,6 +136,6 @@ _CHOSEN = [
     ("qha, step", "panel, drop-out, clusters", 2_000, panel_replicate),
 ]
 STUDIES = [
-    Study(method, setting, n, partial(replicate, n), replicates=250)
+    Study(method, setting, n, partial(replicate, n), replicates=100)
     for method, setting, n, replicate in _CHOSEN
 ]

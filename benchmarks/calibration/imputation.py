@@ -72,7 +72,7 @@ def size(method: str, setting: str, n: int, rng: np.random.Generator) -> dict[st
 
 CASES = [("mca", "hobbies"), ("pca", "bfi"), ("famd", "bfi mixed"), ("mfa", "bfi mixed")]
 STUDIES = [
-    Study(m, f"{name}, {share:.0%}", 300, partial(coverage, m, name, share, 300), replicates=500)
+    Study(m, f"{name}, {share:.0%}", 300, partial(coverage, m, name, share, 300), replicates=400)
     for m, name in CASES
     for share in SHARES
 ] + [

@@ -45,4 +45,4 @@ CASES = [
     ("joint", "balanced"),
     ("subset", "balanced"),
 ]
-STUDIES = [Study(m, name, N, partial(coverage, name, m), replicates=250) for m, name in CASES]
+STUDIES = [Study(m, name, N, partial(coverage, name, m), replicates=400) for m, name in CASES]

@@ -15,7 +15,9 @@ SIZES = (150, 300, 1_000)
 TUNING = ("tea", "wg93", "bfi")  # the thresholds and corrections were chosen on these
 HELD_OUT = ("occupations", "hobbies", "chile", "epi")
 NAMES = (*TUNING, *HELD_OUT)
-FRESH = ("ces11", "ability", "gratitude")  # the ellipses' widening was tuned on all of NAMES
+# The widening of intervals and ellipses was tuned on all of NAMES, and on none of these.
+FRESH = ("ces11", "ability", "gratitude", "spi", "msq")
+_ITEMS = {"hobbies": 18, "epi": 22, "ces11": 5, "ability": 16, "gratitude": 7, "spi": 30, "msq": 20}
 
 
 @dataclass(frozen=True)
@@ -60,4 +62,4 @@ def _rows(name: str) -> tuple[pd.DataFrame, int]:
     rows = pd.read_csv(Path(__file__).parent / "data" / f"{name}.csv.gz")
     if name == "chile":
         return rows[["education", "income", "vote", "region", "sex"]], 4
-    return rows, {"hobbies": 18, "epi": 22, "ces11": 5, "ability": 16, "gratitude": 7}[name]
+    return rows, _ITEMS[name]

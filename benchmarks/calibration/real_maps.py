@@ -26,7 +26,8 @@ def _ca(name: str, data: pd.DataFrame) -> Any:
 
 
 def _princals(name: str, data: pd.DataFrame) -> Any:
-    items = [f"{trait}{number}" for trait in "CN" for number in (1, 2, 3, 4)]
+    traits = [f"{trait}{number}" for trait in "CN" for number in (1, 2, 3, 4)]
+    items = traits if name == "bfi" else list(population(name).items)
     terms = (f"ordinal({item})" for item in items)
     return princals("~ " + " + ".join(terms), data[items].astype(int), n_starts=1)
 
@@ -54,9 +55,9 @@ def weighted(name: str, n: int, rng: np.random.Generator) -> dict[str, float]:
 
 
 _CHOSEN = [
-    *(("mca", name, n, 600 if n == 300 else 250) for name in NAMES + FRESH for n in SIZES),
-    *(("ca", name, n, 250) for name in ("wg93", "occupations") for n in SIZES[1:]),
-    *(("princals", "bfi", n, 100) for n in SIZES[1:]),
+    *(("mca", name, n, 1_000 if n == 300 else 400) for name in NAMES + FRESH for n in SIZES),
+    *(("ca", name, n, 500) for name in ("wg93", "occupations") for n in SIZES[1:]),
+    *(("princals", name, n, 300) for name in ("bfi", "wg93") for n in SIZES[1:]),
 ]
 STUDIES = [
     *(
@@ -64,7 +65,7 @@ STUDIES = [
         for method, name, n, count in _CHOSEN
     ),
     *(
-        Study("mca, weighted", name, 300, partial(weighted, name, 300), replicates=250)
+        Study("mca, weighted", name, 300, partial(weighted, name, 300), replicates=500)
         for name in ("hobbies", "epi")
     ),
 ]

@@ -56,4 +56,4 @@ def coverage(method: str, setting: str, rng: np.random.Generator) -> dict[str, f
 
 METHODS = ["pca varimax", "pca promax", "famd oblimin", "mca varimax", "princals varimax"]
 CASES = [*((method, "two traits") for method in METHODS), ("pca varimax", "no simple structure")]
-STUDIES = [Study(m, name, N, partial(coverage, m, name), replicates=100) for m, name in CASES]
+STUDIES = [Study(m, name, N, partial(coverage, m, name), replicates=300) for m, name in CASES]

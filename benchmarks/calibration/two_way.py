@@ -71,6 +71,6 @@ _CHOSEN = [
     *((name, "log-bilinear", 1_000) for name in ("log", "nonsymmetric_log", "RC(2)", "daudin")),
 ]
 STUDIES = [
-    Study(name, setting, n, partial(replicate, setting, name, n), replicates=250)
+    Study(name, setting, n, partial(replicate, setting, name, n), replicates=400)
     for name, setting, n in _CHOSEN
 ]

@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 
 E = TypeVar("E", bound=Estimator, covariant=True)
 
-_ON_AXES = ("discrimination", "groups", "optima", "tolerances")  # their intervals are not widened
+_ON_AXES = ("discrimination", "optima", "tolerances")  # their intervals are not widened
 
 BASIC = Outline(
     wording=lambda fit: Wording(fit.call.partition("(")[0], ""),

@@ -184,7 +184,7 @@ def test_effective_sizes_are_those_of_kish():
 def test_a_supplementary_category_in_two_clusters_is_flagged():
     school = np.arange(len(WG93)) % 50
     data = WG93.assign(school=school, region=np.where(school < 2, "z", "x"))
-    fit = k.mca("~ B + C", data, ndim=1, cluster="school", supplementary="~ region")
+    fit = k.gcca(ITEMS, data, ndim=1, cluster="school", supplementary="~ region")
     with pytest.warns(KettenringWarning, match=r"one or two effective clusters: region z \(2\)"):
         table = fit.supplementary.tidy()
     assert fit.supplementary.reliability["reliable"].tolist() == [True, False]

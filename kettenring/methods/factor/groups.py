@@ -11,6 +11,7 @@ from kettenring.methods.factor.estimator import FactorEstimator
 from kettenring.report.table import Table
 from kettenring.results import frames
 from kettenring.results.fit import Fit, kept
+from kettenring.results.plane import interval_growth
 
 _MOST_TABULATED = 10  # groups whose RV coefficients a summary prints
 
@@ -49,7 +50,9 @@ def long_coordinates(fit: Fit[FactorEstimator], alpha: float) -> pd.DataFrame:
     index = pd.MultiIndex.from_product([table.index, frames.dim_index(fit.ndim)])
     estimates, errors = table.to_numpy().ravel(), _errors(fit).ravel()
     roots = np.sqrt(np.maximum(estimates, 1e-24))
-    found = frames.wald_table(roots, errors / (2 * roots), fit.critical(alpha), index)
+    spreads = errors / (2 * roots)
+    growth = interval_growth(fit, roots.reshape(table.shape), spreads.reshape(table.shape))
+    found = frames.wald_table(roots, spreads, fit.critical(alpha) * growth.ravel(), index)
     return (found.clip(0, 1) ** 2).assign(estimate=estimates, std_error=errors)
 
 
