@@ -17,21 +17,21 @@ from benchmarks.calibration.coverage import (
     signed,
     value_coverage,
 )
-from benchmarks.calibration.real import population
+from benchmarks.calibration.real import SIZES, RealPopulation, population
 from benchmarks.calibration.study import Study, covered, recorded_warnings
 from kettenring import KettenringError, aspects, ca, mca, optimal_scaling, princals
 
 RESAMPLES = 59  # few, to keep the study short; so ellipses and percentiles cover a little less
-_ORDINAL = "~ " + " + ".join(f"ordinal({item})" for item in "ABCD")
 
 
-def _numbers(data: pd.DataFrame) -> pd.DataFrame:
-    return data.astype(int)
+def _princals(of: RealPopulation, data: pd.DataFrame) -> Any:
+    terms = (f"ordinal({item})" for item in of.items)
+    return princals("~ " + " + ".join(terms), data[list(of.items)].astype(int), n_starts=1)
 
 
 METHODS: dict[str, Callable[..., Any]] = {
     "mca": lambda of, data: mca(of.formula, data, supplementary="~ " + of.rows.columns[-1]),
-    "princals": lambda of, data: princals(_ORDINAL, _numbers(data), n_starts=1),
+    "princals": _princals,
     "smc aspect": lambda of, data: optimal_scaling(
         "~ C(A) + C(B) + C(C)", data, aspect=aspects.smc("C(B)"), n_starts=1
     ),
@@ -77,11 +77,12 @@ def replicate(method: str, align: str, name: str, n: int, rng: np.random.Generat
 
 
 _CHOSEN = [
-    *(("mca", "plane", name, 300, 150) for name in ("tea", "wg93", "hobbies", "epi")),
-    ("mca", "axes", "chile", 300, 150),
-    ("princals", "plane", "wg93", 300, 50),
-    ("smc aspect", "axes", "wg93", 300, 100),
-    *((f"ca, {loss}", "axes", "wg93", 300, 20) for loss in ("L1", "minimax")),
+    *(("mca", "plane", name, 300, 400) for name in ("tea", "wg93", "hobbies", "ces11")),
+    *(("mca", "plane", "gratitude", n, 400) for n in SIZES),
+    *(("mca", "axes", name, 300, 400) for name in ("chile", "gratitude")),
+    *(("princals", "plane", name, 300, 120) for name in ("wg93", "gratitude")),
+    ("smc aspect", "axes", "wg93", 300, 300),
+    *((f"ca, {loss}", "axes", "wg93", 300, 100) for loss in ("L1", "minimax")),
 ]
 STUDIES = [
     Study(f"{method}, {align}", name, n, partial(replicate, method, align, name, n), True, count)

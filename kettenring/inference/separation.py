@@ -25,6 +25,10 @@ def least_gap(cases: float) -> float:
     return min(0.35 * cases**0.25, 2.5)
 
 
+def is_widening_enough(is_widened: bool, cases: float) -> bool:
+    return is_widened and cases >= _ENOUGH
+
+
 def _borders(gaps: np.ndarray, axes: Sequence[int]) -> list[int]:
     """Return the gaps that lie between one of the axes and a dimension that is none of them."""
     return [k for k in range(len(gaps)) if (k in axes) != (k + 1 in axes)]
@@ -60,7 +64,7 @@ def close_axes(
     has_plane = can_turn and 0 in pairs and ndim > 1 and not unstable_plane(gaps, (0, 1), cases)
     note = f"{CLOSE_AXES}: {_gap_words(gaps, pairs)}. Another sample could turn or swap them, so "
     advice = _stable_ndim(gaps, ndim, cases) if is_open else ""
-    if is_widened and cases >= _ENOUGH and 2 not in bends:
+    if is_widening_enough(is_widened, cases) and 2 not in bends:
         note += f"{WIDENED}. Their standard errors are not."
         return [note + ' The ellipses with align="plane" are tighter.' * has_plane + advice]
     left += ['the map of dimensions 1 and 2, with align="plane"'] * has_plane
@@ -79,7 +83,7 @@ def unstable_plane(
         f"{_gap_words(gaps, pairs)}. Another sample could show another plane, so its ellipses "
     )
     advice = _stable_ndim(gaps, axes[1] + 1, cases)
-    if is_widened and cases >= _ENOUGH and gaps[pairs].all():
+    if is_widening_enough(is_widened, cases) and gaps[pairs].all():
         return [f"{note}are widened.{advice}"]
     rest = "may be too small. You can still read the values of the dimensions."
     return [Caution(note + rest + advice)]

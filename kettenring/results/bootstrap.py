@@ -17,7 +17,7 @@ from kettenring.inference.intervals import critical_value, value_interval
 from kettenring.inference.plane import planes, procrustes
 from kettenring.inference.reliability import value_df
 from kettenring.inference.resampling import Draws, Replicates, lost_categories, resample
-from kettenring.inference.separation import CLOSE_AXES
+from kettenring.inference.separation import CLOSE_AXES, is_widening_enough
 from kettenring.report.summary import Summary
 from kettenring.report.table import Table
 from kettenring.results import frames
@@ -351,7 +351,7 @@ class BootstrapResult(Frozen):
         table = frames.wald_table(estimates, errors, 0.0, frames.dim_index(len(estimates)))
         critical = self._critical(alpha)
         # Resampling understates how close eigenvalues push each other apart.
-        doubt = np.sqrt(errors**2 + (_DOUBT * bias) ** 2 + 2 * tie_effects(self._fit)[1])
+        doubt = np.sqrt(errors**2 + (_DOUBT * bias) ** 2 + tie_effects(self._fit)[1])
         low, high = estimator.value_interval(doubt, bias, critical)
         return table.assign(conf_low=low, conf_high=high, bias=bias)
 
@@ -359,7 +359,9 @@ class BootstrapResult(Frozen):
         fit, drawn = self._fit, self._drawn(name)
         quantity, estimates = fit.outline.quantities(fit)[name], self._replicates.centres[name]
         index = quantity.index
-        if estimates.ndim == 2:
+        if estimates.ndim == 2 and isinstance(index, pd.MultiIndex):
+            index = frames.long_index(index, estimates.shape[1])
+        elif estimates.ndim == 2:
             index = pd.MultiIndex.from_product([index, frames.dim_index(estimates.shape[1])])
         with lost_categories():
             errors, bias = np.nanstd(drawn, axis=0, ddof=1), np.nanmean(drawn, axis=0) - estimates
@@ -392,7 +394,7 @@ class BootstrapResult(Frozen):
             )
             notes.append(Caution(note) if lost.max() > 0.1 * self.n_resamples else note)
         if replicates.reordered > (_PLANE_LEFT if self._in_plane else _SWAPPED) * self.n_resamples:
-            notes.append(Caution(self._order_note()))
+            notes.append(self._order_note())
         low, high = np.quantile(replicates.values, [0.05, 0.95], axis=0)
         spread = (high - low) / (2 * critical_value(0.1, np.inf))  # if they were normal
         if self.n_resamples >= 50 and (replicates.values.std(axis=0) > 2 * spread + 1e-8).any():
@@ -426,16 +428,19 @@ class BootstrapResult(Frozen):
         return notes
 
     def _order_note(self) -> str:
-        count = f"{self._replicates.reordered:,} replicates"
+        count, fit = f"{self._replicates.reordered:,} replicates", self._fit
         if self._in_plane:
-            return (
-                f"The first plane is not stable: a later dimension took its place in {count}, so "
-                "its ellipses may be too small. You can still read the values of the dimensions."
+            cause = f"The first plane is not stable: a later dimension took its place in {count}"
+        else:
+            cause = (
+                f"The dimensions came in another order in {count}, so they are not well separated"
             )
-        plane = ', and try align="plane" for the map' * self._fit.estimator.can_turn
-        return (
-            f"The dimensions came in another order in {count}, so they are not well separated. "
-            f"Errors after matching understate that. You can still read the values{plane}."
+        if is_widening_enough(fit.estimator.is_widened, fit.sample.sampling.effective_cases):
+            return f"{cause}. The intervals and ellipses of the coordinates are widened for that."
+        plane = ', and try align="plane" for the map' * (fit.estimator.can_turn > self._in_plane)
+        return Caution(
+            f"{cause}. The intervals and ellipses may be too narrow. You can still read the values "
+            f"of the dimensions{plane}."
         )
 
 

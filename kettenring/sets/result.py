@@ -10,8 +10,10 @@ import pandas as pd
 from kettenring.errors import KettenringError
 from kettenring.inference.hypothesis import HypothesisTest
 from kettenring.results.base import BASIC
+from kettenring.results.derived import Quantity, supplementary_quantities
 from kettenring.results.estimates import changes_table, without_levels
 from kettenring.results.fit import Fit
+from kettenring.results.numbers import has_numbers
 from kettenring.sets import dimensions, hypotheses, tables
 from kettenring.sets.estimator import SetsEstimator
 from kettenring.sets.other_errors import (
@@ -38,6 +40,14 @@ def _plots(fit: Fit[SetsEstimator]) -> dict[str, Any]:
     return {**BASIC.plots(fit), **own, **scree}
 
 
+def _quantities(fit: Fit) -> dict[str, Quantity]:
+    """Numeric columns are read by their loadings, so the bootstrap follows those."""
+    loadings = Quantity(
+        fit.index, lambda fit: SETS_VARIATES.table(fit, "loadings").to_numpy(), (-1.0, 1.0)
+    )
+    return supplementary_quantities(fit) | ({"loadings": loadings} if has_numbers(fit) else {})
+
+
 SETS = replace(
     BASIC,
     tables=tables.set_tables,
@@ -60,6 +70,7 @@ SETS = replace(
         "variable": _without_terms,
     },
     marks=tables.correlated_columns,
+    quantities=_quantities,
 )
 # For the methods whose scores are transformations of the variables.
 TRANSFORMED = replace(

@@ -32,6 +32,10 @@ OTHERS = {
     "sumcor": lambda d: k.gcca(ITEMS, d, "sumcor", ndim=1, supplementary="~ C(sex)"),
     "kpl": lambda d: k.kpl(ITEMS, d, ndim=1, supplementary="~ C(sex)"),
     "princals": lambda d: k.princals(ORDINAL, d, n_starts=1, supplementary="~ C(sex)"),
+    "blocks": lambda d: k.gcca(
+        "count ~ block(A, B) + block(C, D)", d[[*"ABCD", "count"]].astype(float), ndim=1
+    ),
+    "rank one": lambda d: k.homals(ITEMS, d, rank_one=["A", "B"], n_starts=1),
     "smc": lambda d: k.optimal_scaling(ITEMS, d, aspect=aspects.smc("C(A)"), n_starts=1),
 }
 
@@ -235,6 +239,8 @@ def test_the_bootstrap_of_the_plane_is_near_the_delta_method(tmp_path):
     ("make_fit", "component"),
     [
         (OTHERS["princals"], "loadings"),
+        (OTHERS["blocks"], "loadings"),
+        (OTHERS["rank one"], "loadings"),
         (OTHERS["smc"], "coefficients"),
         (lambda _: k.ca(datasets.smoke() * 9, supplementary_rows=["JE"]), "supplementary_rows"),
     ],

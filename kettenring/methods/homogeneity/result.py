@@ -30,6 +30,7 @@ class HomalsResult(SetsResult[Homals]):
         wording=tables.homals_wording,
         tables=tables.homals_tables,
         components=tables.homals_components,
+        quantities=tables.homals_quantities,
         glance=lambda fit: {"loss": fit.estimator.loss} | SETS.glance(fit),
         plots=plots.homals_kinds,
         figures=plots.homals_figures,

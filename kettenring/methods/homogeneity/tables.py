@@ -18,6 +18,7 @@ from kettenring.methods.homogeneity.estimator.kpl import Kpl
 from kettenring.methods.homogeneity.estimator.lineals import Lineals
 from kettenring.report.table import Table
 from kettenring.results import frames
+from kettenring.results.derived import Quantity, supplementary_quantities
 from kettenring.results.estimates import convergence
 from kettenring.results.fit import Fit, Wording, kept
 from kettenring.results.provenance import DE_LEEUW_1997
@@ -76,6 +77,22 @@ def homals_components(fit: Fit[Homals]) -> dict[str, Any]:
     own = {"single_scores": _long_single_scores, "loadings": _long_loadings}
     shared = {k: each for k, each in TRANSFORMED.components(fit).items() if k not in own}
     return {**shared, **(own if rank_one.singles(fit.estimator) else {})}
+
+
+def homals_quantities(fit: Fit[Homals]) -> dict[str, Quantity]:
+    fitted = rank_one.singles(fit.estimator)
+
+    def signed_loadings(moved: Fit[Homals]) -> np.ndarray:
+        """Keep each variable's scores running the way that the fitted ones do."""
+        pairs = zip(rank_one.singles(moved.estimator), fitted, strict=True)
+        mass = fit.estimator.mass
+        signs = np.sign([mass[old.columns] @ (new.scores * old.scores) for new, old in pairs])
+        return signs[:, None] * rank_one.loadings(moved.estimator)
+
+    own = (
+        {"loadings": Quantity(loadings(fit).index, signed_loadings, (-1.0, 1.0))} if fitted else {}
+    )
+    return supplementary_quantities(fit) | own
 
 
 @kept("rank_one")

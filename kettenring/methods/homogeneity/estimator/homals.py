@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import scipy.linalg
@@ -17,7 +18,7 @@ from kettenring.design.terms import Design, Term
 from kettenring.design.whitening import Whitening
 from kettenring.errors import Caution
 from kettenring.inference.diagnostics import SEPARATED, exact_relation, separation_within
-from kettenring.inference.estimator import unidentified
+from kettenring.inference.estimator import Replicate, unidentified
 from kettenring.inference.sandwich import Bread, Derived, Linearization
 from kettenring.inference.supplementary import AxisDerivatives
 from kettenring.methods.homogeneity.solvers.homals import Homogeneity
@@ -90,6 +91,11 @@ class Homals(Canonical):
     @property
     def can_turn(self) -> bool:
         return True
+
+    def at(self, replicate: Replicate, chunk: Chunk) -> Self:
+        moved = super().at(replicate, chunk)
+        moved.centroids = moved.params / self._scale(moved.values)
+        return moved
 
     @property
     def active(self) -> np.ndarray:
