@@ -131,6 +131,15 @@ def mirror(matrix: np.ndarray) -> None:
         matrix[own.stop :, own] = matrix[own, own.stop :].T
 
 
+def symmetrized(matrix: np.ndarray) -> np.ndarray:
+    """Add the transpose of a square array to it, in place."""
+    for start in range(0, len(matrix), _TILE):
+        own = slice(start, start + _TILE)
+        matrix[own, start:] += matrix[start:, own].T
+    mirror(matrix)
+    return matrix
+
+
 def row_products(first: Any, second: Any) -> np.ndarray:
     """Return the inner product of each row of one matrix with the same row of another."""
     if not (isinstance(first, Factored) and isinstance(second, Factored)):

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
-from operator import add
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from kettenring.design.chunk import Chunk, Layout
-from kettenring.design.factored import HUGE, Factored, mirror
+from kettenring.design.counting import STRIDE, is_wide, panel_tables
+from kettenring.design.factored import HUGE, Factored, symmetrized
 from kettenring.design.moments import (
     Moments,
     count_moments,
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _ROWS, _MOST_TABLES, _TABLE_CELLS = 262_144, 15, 40_000_000  # that are counted at once
-_STRIP_CELLS = 600_000
+_STRIP = 128  # columns of the tables that are mapped at once
 _SMALL = 30_000_000  # multiplications, up to which one dense product beats the cross-tables
 _MOSTLY = 0.85  # see `has_huge_factor`
 
@@ -150,22 +150,27 @@ class _IndicatorScores(RowScores):
 
     def moments(self, chunk: Chunk) -> Moments:
         """Count a few weighted cross-tables, in place of any dense product over the rows."""
-        from scipy.sparse import csr_array
+        from scipy.sparse import hstack
 
-        if len(chunk) * self.size**2 <= _SMALL and not self.is_sparse:
+        if self.is_sparse:
+            return self._sparse_moments(chunk)
+        if len(chunk) * self.size**2 <= _SMALL:
             return super().moments(chunk)
-        sums, shape = np.zeros(self.size), (self.size, self.size)
-        products = csr_array(shape) if self.is_sparse else np.zeros(shape)
-        for tables in self._tables(chunk):
-            sums += sum(self.maps[t] @ tables[s, t].diagonal() for s, t in tables if s == 0)
-            tables |= {(t, s): table for (s, t), table in tables.items()}
-            if self.is_sparse:
-                products += sum(self.maps[s] @ tables[s, t] @ self.maps[t].T for s, t in tables)
-            else:
-                self._add_mapped(products, tables)
-            tables.clear()
-        products = Factored.of(products) if self.is_sparse else products
-        return Moments(float(chunk.masses.sum()), sums, products)
+        count, maps = len(self.maps), hstack(self.maps, "csr").tocsc()
+        places = np.arange(maps.shape[1]).reshape(count, -1)  # of each map's columns
+        diagonals, half = np.zeros(places.shape), np.zeros((self.size, self.size))
+        for own, tables in self._strips(chunk):
+            near, far = places[:, own], places[:, own.start :]
+            strip = np.zeros((*far.shape, *near.shape))
+            for (s, t), table in tables.items():
+                strip[t, :, s] = strip[s, :, t] = table
+                diagonals[t, own] += 0.0 if s else table.diagonal()
+            strip[:, : near.shape[1]] /= 2  # that square is its own mirror image
+            left, right = maps[:, near.ravel()], maps[:, far.ravel()] @ strip.reshape(far.size, -1)
+            reached = np.unique(left.indices)
+            half[reached] += left.tocsr()[reached] @ right.T
+        sums = maps @ diagonals.ravel()
+        return Moments(float(chunk.masses.sum()), sums, symmetrized(half))
 
     def totals(self, chunk: Chunk, unit: np.ndarray, count: int) -> np.ndarray:
         totals = np.zeros((self.size, count))
@@ -182,46 +187,52 @@ class _IndicatorScores(RowScores):
         function = super().then(matrix).function
         return replace(self, function=function, size=matrix.shape[0], maps=maps)
 
-    def _add_mapped(self, products: np.ndarray, tables: dict[tuple[int, int], Any]) -> None:
-        """Add each ``maps[s] @ tables[s, t] @ maps[t].T``, in strips that stay in the cache."""
-        from scipy.sparse import hstack
+    @property
+    def _pairs(self) -> list[tuple[int, int]]:
+        return list(combinations_with_replacement(range(len(self.maps)), 2))
 
-        joined, count = hstack(self.maps, "csr"), len(self.maps)
-        step = max(_STRIP_CELLS // joined.shape[1], 32)
-        for start in range(0, self.size, step):
-            strip = slice(start, min(start + step, self.size))
-            maps = [each[strip] for each in self.maps]
-            half = np.zeros((count, self.layout.size, strip.stop - start))
-            for t in range(count):
-                used = (s for s in range(count) if (s, t) in tables and maps[s].nnz)
-                half[t] = np.transpose(sum(maps[s] @ tables[s, t] for s in used))
-            products[start:, strip] += joined[start:] @ half.reshape(joined.shape[1], -1)
-        mirror(products.T)
+    def _batches(
+        self, chunk: Chunk, pairs: list[tuple[int, int]], length: int
+    ) -> Iterator[tuple[Chunk, list[np.ndarray]]]:
+        """Yield some rows, with the weights of their cross-table for each pair of maps."""
+        for start in range(0, len(chunk), length):
+            batch = chunk.take(slice(start, start + length))
+            factors = [1.0, *projected(self.layout, batch, self.weights)]
+            yield batch, [batch.masses * factors[s] * factors[t] for s, t in pairs]
 
-    def _tables(self, chunk: Chunk) -> Iterator[dict[tuple[int, int], Any]]:
-        """Yield the cross-table under the weights of each pair of maps, a few at a time."""
+    def _strips(self, chunk: Chunk) -> Iterator[tuple[slice, dict[tuple[int, int], np.ndarray]]]:
+        """Yield some columns of some pairs' cross-tables, from the diagonal down."""
+        layout, pairs = self.layout, self._pairs
+        if is_wide(layout, len(chunk)) and not self.within:
+            for batch, masses in self._batches(chunk, pairs, STRIDE):
+                for own, strips in panel_tables(layout, batch, masses):
+                    yield own, dict(zip(pairs, strips, strict=True))
+            return
+        most = max(min(_TABLE_CELLS // layout.size**2, _MOST_TABLES), 1)
+        for some in (pairs[first : first + most] for first in range(0, len(pairs), most)):
+            tables = np.zeros((len(some), layout.size, layout.size))
+            for batch, masses in self._batches(chunk, some, _ROWS):
+                if self.within:  # a factor's table with itself is diagonal
+                    margins = unit_sums(layout, batch, masses, np.zeros(len(batch), np.intp), 1)
+                    tables.reshape(len(some), -1)[:, :: layout.size + 1] += margins[..., 0]
+                else:
+                    cross_products(layout, batch, masses, list(tables))
+            for start in range(0, layout.size, _STRIP):
+                own = slice(start, start + _STRIP)
+                yield own, dict(zip(some, tables[:, start:, own], strict=True))
+
+    def _sparse_moments(self, chunk: Chunk) -> Moments:
         from scipy.sparse import csr_array
 
-        pairs = list(combinations_with_replacement(range(len(self.maps)), 2))
-        layout, blank = self.layout, csr_array if self.is_sparse else np.zeros
-        filled = layout.size * (layout.size - self.is_sparse * layout.sizes.max() + 1)
-        most = max(min(_TABLE_CELLS // filled, _MOST_TABLES), 1)
-        for first in range(0, len(pairs), most):
-            some = pairs[first : first + most]
-            tables = [blank((layout.size, layout.size)) for _ in some]
-            for start in range(0, len(chunk), _ROWS):
-                batch = chunk.take(slice(start, start + _ROWS))
-                factors = [1.0, *projected(layout, batch, self.weights)]
-                masses = [batch.masses * factors[s] * factors[t] for s, t in some]
-                if self.is_sparse:
-                    tables = list(map(add, tables, sparse_products(layout, batch, masses)))
-                elif self.within:  # a factor's table with itself is diagonal
-                    margins = unit_sums(layout, batch, masses, np.zeros(len(batch), np.intp), 1)
-                    for table, margin in zip(tables, margins[..., 0], strict=True):
-                        table[np.diag_indices(layout.size)] += margin
-                else:
-                    cross_products(layout, batch, masses, tables)
-            yield {pair: tables.pop(0) for pair in some}
+        sums, half, pairs = np.zeros(self.size), csr_array((self.size, self.size)), self._pairs
+        for first in range(0, len(pairs), _MOST_TABLES):
+            some = pairs[first : first + _MOST_TABLES]
+            for batch, masses in self._batches(chunk, some, _ROWS):
+                tables = sparse_products(self.layout, batch, masses)
+                for (s, t), table in zip(some, tables, strict=True):
+                    sums += 0.0 if s else self.maps[t] @ table.diagonal()
+                    half += self.maps[s] / (1 + (s == t)) @ table @ self.maps[t].T
+        return Moments(float(chunk.masses.sum()), sums, Factored.of(half + half.T))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,6 +6,7 @@ import pytest
 
 from kettenring import gcca, mca
 from kettenring.design import scores
+from kettenring.design.counting import is_wide
 from kettenring.design.moments import moments, projected, several_moments
 from kettenring.design.sample import prepare
 from kettenring.design.scores import RowScores
@@ -36,9 +37,11 @@ def test_moments_equal_the_dense_product(rows, weights):
 
 
 @pytest.mark.parametrize("count", [1, 2, 6])
-def test_many_items_are_counted_in_panels(count):
-    sample = prepare("~ .", coded(2000, [5, 2, 7, 3] * 12 + [40, 300, 4, 4]), weights="w")
+def test_many_items_are_counted_in_panels(count, monkeypatch):
+    monkeypatch.setattr("kettenring.design.moments.STRIDE", 1500)
+    sample = prepare("~ .", coded(2000, [5, 2, 7, 3] * 12 + [40, 100, 4, 4]), weights="w")
     layout, chunk = sample.design.layout, sample.chunk
+    assert is_wide(layout, len(chunk))
     masses = [None, *np.random.default_rng(1).normal(size=(count - 1, len(chunk)))]
     columns = layout.dense(chunk)
     for found, mass in zip(several_moments(layout, chunk, masses), masses, strict=True):
@@ -46,10 +49,13 @@ def test_many_items_are_counted_in_panels(count):
         np.testing.assert_allclose(found.products, expected, atol=1e-9)
 
 
-@pytest.mark.parametrize(("sizes", "ndim"), [([4, 5, 3, 6], 6), ([3, 520, 4], 2), ([4] * 70, 2)])
+@pytest.mark.parametrize(
+    ("sizes", "ndim"), [([4, 5, 3, 6], 6), ([3, 520, 4], 2), ([200, 150], 2), ([4] * 70, 2)]
+)
 def test_counted_scores_equal_their_dense_product(sizes, ndim, monkeypatch):
     monkeypatch.setattr(scores, "_ROWS", 2000)
-    monkeypatch.setattr(scores, "_STRIP_CELLS", 100_000)
+    monkeypatch.setattr(scores, "_STRIP", 100)
+    monkeypatch.setattr(scores, "STRIDE", 3000)
     fit = mca(coded(5000, sizes), weights="w", ndim=ndim)
     counted, chunk = view(fit).estimator.linearize().scores, view(fit).sample.chunk
     found = counted.moments(chunk).covariance()

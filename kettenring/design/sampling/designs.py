@@ -89,7 +89,7 @@ class Sampling:
         """Return what a simple random sample of as many cases would give."""
         totals = reduce(partial(each_of, [each.moments for each in scores]))
         cases = self.nobs if self.is_simple else self.nobs - 1
-        return [total.covariance(cases) for total in totals]
+        return [total.into_meat(cases) for total in totals]
 
     def meat_blocks(
         self, reduce: Reduce, scores: RowScores, parts: Sequence[slice], is_merged: bool
@@ -175,7 +175,7 @@ class CaseSampling(Sampling):
             left = np.vstack(
                 [offset * share, strata * -(self._inflation * self._centring)[:, None]]
             )
-            meat = squares.covariance(1 / share)
+            meat = squares.into_meat(1 / share)
             found.append(plus_product(meat, left.T, np.vstack([offset, strata])))
         return found
 
