@@ -19,11 +19,13 @@ from kettenring.inference.pair_scores import correct_pairs
 from kettenring.inference.permutation import permuted
 from kettenring.inference.rao_scott import TOO_MANY_CELLS, Correction, correct
 from kettenring.inference.resampling import Draws
+from kettenring.inference.unequal_units import for_unequal_units
 from kettenring.solvers.blocks import Blocks
 from kettenring.solvers.eigen import extreme
 
 CLEAR_OF_NOISE = 3.5  # see `partial_independence`
 _FEW_LEVELS = 100
+_TOLERATED = 0.05  # standard deviations by which the mean of a chi-square may be off
 
 
 def needs_correction(sample: Sample) -> bool:
@@ -65,12 +67,16 @@ def complete_independence(
         pairs = sample.sampling.nobs * pair_inertias(whitened, whitening.bounds)
         return np.append(pairs, pairs.sum())
 
+    def correction() -> Correction | None:
+        found = correct_pairs(sample, whitening)
+        return found and for_unequal_units(sample, whitening, found)
+
     df = whitening.ranks[first] * whitening.ranks[second]
     table, reference, df_denom = _test_table(
         sample,
         statistics(whitening.compact),
         np.append(df, df.sum()),
-        lambda: pair_correction(sample, whitening),
+        correction,
         np.array([statistics(s) for s in permuted(sample, whitening, draws)]) if draws else None,
     )
     levels, codes = np.unique(names, return_inverse=True)
@@ -86,6 +92,11 @@ def complete_independence(
         given = in_words(term.name for term in sample.design.given)
         null = f"{in_words(names)} are uncorrelated once {given} is partialled out"
     statistic, df, pvalue = (table[name][-1].item() for name in ("statistic", "df", "pvalue"))
+    cases = sample.sampling.nobs
+    if reference == "chi-square" and len(names) > 2 and np.sqrt(df / 2) > _TOLERATED * cases:
+        # The exact mean is df n / (n - 1), which tells once df is large beside n.
+        pvalue = float(upper_tail(np.array(statistic * (cases - 1) / cases), df, np.inf))
+        reference = "statistic (n - 1) / n against chi-square"
     return HypothesisTest(statistic, df, pvalue, null, reference, df_denom, pairs)
 
 

@@ -11,13 +11,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from kettenring.design.chunk import Chunk
 from kettenring.design.sample import Sample
-from kettenring.design.sampling.designs import ClusterSampling
+from kettenring.design.sampling.designs import CaseSampling, ClusterSampling, Sampling
 from kettenring.design.whitening import Whitening
 from kettenring.inference.dimensions import Reference, shared_variances
 from kettenring.solvers.blocks import Blocks
@@ -38,6 +38,13 @@ def can_measure(sample: Sample, size: int) -> bool:
     cells, largest = sampling.nobs * size, clusters * size**2
     is_quick = cells <= _MOST_CELLS and cells * size <= _MOST_PRODUCTS
     return size >= _LEAST_COLUMNS and is_quick and largest <= _MOST_CLUSTER_CELLS
+
+
+def is_plain(sampling: Sampling) -> bool:
+    """Tell whether the weights and clusters are all that there is to a design."""
+    if type(sampling) in (CaseSampling, ClusterSampling):
+        return len(cast(CaseSampling, sampling).draws) == 1
+    return sampling.is_simple
 
 
 @dataclass(frozen=True)
@@ -101,6 +108,21 @@ class RowNoise:
         factors = np.zeros((self.blocks.count,) * 2)
         factors[pairs] = np.divide(variances, totals, np.ones(len(totals)), where=totals > 1e-14)
         return replace(self, factors=(factors + factors.T)[np.ix_(owner, owner)])
+
+    def lengths(self, whitened: np.ndarray) -> np.ndarray:
+        """Return each unit's count, mass, and the squared lengths of its products and of its sums.
+
+        The products are those between blocks, less their mean.
+        """
+        between, found = whitened - np.eye(len(whitened)), []
+        for stack, counts in zip(self.stacks, self.counts, strict=True):
+            roots, units = stack[..., :1], stack[..., 1:]
+            masses = (roots**2).sum((1, 2))
+            own = self._within(units) + 2 * masses[:, None, None] * _times(units, between)
+            squares = (_inner(units, units) ** 2).sum((1, 2)) - (own * units).sum((1, 2))
+            sums = ((roots * units).sum(axis=1) ** 2).sum(axis=1)
+            found.append([counts, masses, squares + masses**2 * (between**2).sum(), sums])
+        return np.hstack(found)
 
     def edge(self, values: np.ndarray, vectors: np.ndarray) -> Edge:
         """Return the edge beside the eigenvectors `vectors`. `values` are all eigenvalues."""

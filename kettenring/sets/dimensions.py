@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from kettenring.design.sampling.designs import CaseSampling, ClusterSampling
 from kettenring.inference import residual_rank
 from kettenring.inference.dimensions import LEVEL, Noise, Reference, Sequence, leading
 from kettenring.inference.hypothesis import monte_carlo_pvalue
@@ -19,7 +18,7 @@ from kettenring.inference.intervals import check_alpha
 from kettenring.inference.permutation import permuted
 from kettenring.inference.resampling import Draws
 from kettenring.inference.residual_rank import Residuals
-from kettenring.inference.row_noise import RowNoise, can_measure
+from kettenring.inference.row_noise import RowNoise, can_measure, is_plain
 from kettenring.results import frames
 from kettenring.results.fit import Fit, kept
 from kettenring.results.plots import SCREE_LENGTH, draw_scree
@@ -153,9 +152,8 @@ def _null_moments(fit: Fit, earlier: int) -> np.ndarray | None:
 @kept("row_noise", stored=False)
 def _row_noise(fit: Fit) -> RowNoise:
     sample, whitening = fit.sample.as_observed(fit.estimator.whitening)
-    found, sampling = RowNoise.of(sample, whitening), sample.sampling
-    is_plain = isinstance(sampling, CaseSampling) and len(sampling.draws) == 1
-    if sampling.is_simple or (is_plain and type(sampling) in (CaseSampling, ClusterSampling)):
+    found = RowNoise.of(sample, whitening)
+    if is_plain(sample.sampling):
         return found
     sequence = _sequence(fit)
     assert sequence is not None

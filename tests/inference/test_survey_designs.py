@@ -177,8 +177,9 @@ def test_small_replicates_agree_with_linearisation(method, formula, options):
     expected = fit(formula, data, weights="w", cluster="unit", **options)
     np.testing.assert_allclose(found.bse, expected.bse, rtol=2e-3)
     np.testing.assert_allclose(first(found), first(expected), rtol=2e-3)
-    tests = [each.test_independence() for each in (found, expected)]
-    np.testing.assert_allclose(*((test.statistic, test.df) for test in tests), rtol=2e-3)
+    # Not the pairs' sum, which has a further correction where the clusters are known.
+    pairs = [each.test_independence().pairwise for each in (found, expected)]
+    np.testing.assert_allclose(*(each[["statistic", "df"]] for each in pairs), rtol=2e-3)
     if "supplementary" in options:
         np.testing.assert_allclose(found.supplementary.bse, expected.supplementary.bse, rtol=2e-3)
         planes = [each.ellipses(align="plane") for each in (found, expected)]
