@@ -51,10 +51,11 @@ def test_tests_have_their_size(alone, pvalue):
 
 def test_held_out_populations_are_pooled_by_their_samples():
     keys = [("dimensions", name, 300) for name in ("bfi", "chile", "epi")]
-    columns = {"replicates": [50, 100, 300], "size mca 2": [0.08, 0.02, 0.06]}
+    columns = {"replicates": [50, 200, 300], "size mca 2": [0.08, 0.02, 0.06]}
+    columns["reached mca 2"] = [1.0, 0.5, 1.0]
     lines = page.pooled_table(pd.DataFrame(columns, pd.MultiIndex.from_tuples(keys))).splitlines()
-    assert lines[2].startswith("| mca 2 |  | 5.0 (400) |")
-    assert lines[3].startswith("| mca 2, bfi |  | **8.0** (50) |")
+    assert lines[2].startswith("| mca 2 | 5.0 (400) |")
+    assert lines[3].startswith("| mca 2, bfi | **8.0** (50) |")
 
 
 def test_at_a_near_tie_the_axes_fall_short_and_often_warn_and_the_plane_holds():

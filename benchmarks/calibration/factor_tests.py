@@ -9,67 +9,75 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.calibration.real_tests import DESIGNS, draw
-from benchmarks.calibration.study import Study, recorded_warnings
+from benchmarks.calibration import real_tests
+from benchmarks.calibration.real_tests import DESIGNS, DRAWS, Found, classes, draw, item_names
+from benchmarks.calibration.study import Study
 from kettenring import famd, mfa, pca
+from kettenring.methods.factor.dimensions import dimension_tests
+from kettenring.results.base import view
+
+NAMES = ("hobbies", "epi", "ability")  # held out, and with 16 items or more
 
 
-def _items(frame: pd.DataFrame) -> list[str]:
-    return [name for name in frame if name[0] == "x"]
-
-
-def _pca(ndim: int, design: str, n: int, rng: np.random.Generator) -> Any:
-    frame = draw("bfi", ndim, 12 if design else None, design, n, rng)
+def _pca(name: str, ndim: int, design: str, n: int, rng: np.random.Generator) -> Any:
+    frame = draw(classes(name, ndim, None, True), design, n, rng)
     return pca("~ matching('^x')", frame, ndim=1, **DESIGNS[design])
 
 
-def _famd(ndim: int, design: str, n: int, rng: np.random.Generator) -> Any:
-    frame = draw("bfi", ndim, 9 if design else None, design, n, rng)
-    terms = (name if k % 3 else f"C({name})" for k, name in enumerate(_items(frame)))
-    return famd("~ " + " + ".join(terms), frame, ndim=1, **DESIGNS[design])
+def _famd(name: str, ndim: int, design: str, n: int, rng: np.random.Generator) -> Any:
+    """The first eight items are crossed in pairs, as categories."""
+    frame = draw(classes(name, ndim, None, True), design, n, rng)
+    for k in range(4):
+        frame[f"x{k}"] = pd.Categorical(10 * frame[f"x{k}"] + frame.pop(f"x{k + 4}"))
+    return famd("~ matching('^x')", frame, ndim=1, **DESIGNS[design])
 
 
-def _mfa(ndim: int, design: str, n: int, rng: np.random.Generator) -> Any:
+def _mfa(name: str, ndim: int, design: str, n: int, rng: np.random.Generator) -> Any:
     """Sums of neighbouring items give each group dimensions of its own."""
-    frame = draw("bfi", ndim, 12 if design else 24, design, n, rng)
-    groups = [_items(frame)[start::3] for start in range(3)]
-    for own in groups:
-        frame[own] = frame[own].cumsum(axis=1)
+    frame = draw(classes(name, ndim, None, True), design, n, rng)
+    groups = [item_names(frame)[start::3] for start in range(3)]
+    sums = {
+        k: v for own in groups for k, v in zip(own, frame[own].to_numpy().T.cumsum(0), strict=True)
+    }
     formula = " + ".join(f"block({', '.join(own)})" for own in groups)
-    return mfa(f"~ {formula}", frame, ndim=1, **DESIGNS[design])
+    return mfa(f"~ {formula}", frame.assign(**sums), ndim=1, **DESIGNS[design])
 
 
-def _unscaled(ndim: int, design: str, n: int, rng: np.random.Generator) -> Any:
-    """Unrelated items with the same skewed margin, plus `ndim` traits."""
-    size = 8 if design else 20
-    noise = rng.choice(6, (n, size), p=[0.33, 0.29, 0.14, 0.12, 0.08, 0.04])
-    if design:  # as in `real_tests`, every other item is alike within a cluster
-        shared = (rng.random((n, size)) < 0.6) & (np.arange(size) % 2 == 0)
-        noise = np.where(shared, noise[np.arange(n) // 5 * 5], noise)
-    loadings = np.cos(np.outer(np.arange(ndim), np.pi * (np.arange(size) + 0.5) / size))
-    frame = pd.DataFrame(noise + rng.normal(size=(n, ndim)) @ loadings).add_prefix("x")
-    frame = frame.assign(psu=np.arange(n) // 5, w=rng.lognormal(0, 0.4, n))
+def _unscaled(name: str, ndim: int, design: str, n: int, rng: np.random.Generator) -> Any:
+    """Twelve unrelated items with the margin of one real item, plus `ndim` traits."""
+    codes, labels = classes(name, 0, 1, True)
+    frame = draw((codes.repeat(12, axis=0), labels), design, n, rng)
+    loadings = np.cos(np.outer(np.arange(ndim), np.pi * (np.arange(12) + 0.5) / 12))
+    numbers = frame.to_numpy(float)
+    numbers[:, :12] += codes.std() * rng.normal(size=(n, ndim)) @ loadings
+    frame = pd.DataFrame(numbers, columns=frame.columns)
     return pca("~ matching('^x')", frame, ndim=1, scale=False, **DESIGNS[design])
 
 
-def replicate(fit_of: Callable[..., Any], design: str, n: int, rng: np.random.Generator) -> dict:
+def _tests(method: str, name: str, design: str, n: int, rng: np.random.Generator) -> Found:
     found = {}
-    with recorded_warnings():
-        for ndim in range(3):
-            tests = fit_of(ndim, design, n, rng).test_dimensions(n_resamples=150, rng=rng)
-            found[f"size {ndim + 1}"] = tests["pvalue"].iloc[ndim] <= 0.05
+    for dim in (1, 2, 3):
+        fit = view(METHODS[method](name, dim - 1, design, n, rng))
+        tests = dimension_tests(fit, count=DRAWS, rng=rng, most=dim)
+        found[f"{method} {dim}"] = real_tests.last_test(tests, dim)
     return found
 
 
-METHODS = {"pca": _pca, "pca, unscaled": _unscaled, "famd": _famd, "mfa": _mfa}
+METHODS: dict[str, Callable[..., Any]] = {
+    "pca": _pca,
+    "unscaled pca": _unscaled,
+    "famd": _famd,
+    "mfa": _mfa,
+}
 STUDIES = [
     Study(
         method,
-        f"six-point items{design}",
+        name + design,
         300,
-        partial(replicate, fit, design, 300),
-        replicates=120,
+        partial(real_tests.replicate, _tests, method, name, design, 300),
+        replicates=334,
     )
-    for method, fit in METHODS.items()
+    for method in METHODS
     for design in DESIGNS
+    for name in NAMES
 ]

@@ -10,11 +10,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.calibration.real import HELD_OUT, SIZES
+from benchmarks.calibration.real import SIZES, TUNING
 from benchmarks.calibration.study import misses
 
 KEYS = ["method", "setting", "n"]
 DOCS = Path(__file__).parents[2] / "docs"
+_DESIGNS = {"": "n =", "weighted": "Weighted,", "clustered": "Clustered,"}
 _TABLE = re.compile(r"(<!-- calibration: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -45,17 +46,20 @@ def table(rates: pd.DataFrame) -> str:
 def pooled_table(rates: pd.DataFrame) -> str:
     """Return a row for each test and a column for each design and n, with the samples in brackets.
 
-    The held-out populations are pooled. Each of the others has rows of its own.
+    The populations are pooled, but each that took part in tuning has rows of its own. A test counts
+    in the samples in which it was reached.
     """
-    hits: dict[tuple[str, str], dict[tuple[bool, int], list[tuple[float, int]]]] = {}
+    hits: dict[tuple[str, str], dict[tuple[str, int], list[tuple[float, int]]]] = {}
     for (_, setting, n), row in rates.iterrows():
         name, _, design = setting.partition(", ")
-        for measure, share in row.drop("replicates").dropna().items():
-            cells = hits.setdefault(("" if name in HELD_OUT else f", {name}", measure), {})
-            cells.setdefault((bool(design), n), []).append((share, int(row["replicates"])))
-    columns = [(is_clustered, n) for is_clustered in (False, True) for n in SIZES]
+        for measure, share in row.filter(regex="^size").dropna().items():
+            count = round(row["replicates"] * row.get(measure.replace("size", "reached"), 1.0))
+            cells = hits.setdefault((f", {name}" if name in TUNING else "", measure), {})
+            cells.setdefault((design, n), []).append((share, count))
+    used = {key for cells in hits.values() for key in cells}
+    columns = [(design, n) for design in _DESIGNS for n in SIZES if (design, n) in used]
     rows = [
-        ["Test", *(f"{'Clustered,' if each else 'n ='} {n:,}" for each, n in columns)],
+        ["Test", *(f"{_DESIGNS[design]} {n:,}" for design, n in columns)],
         ["---", *["--:"] * len(columns)],
     ]
     for (name, measure), cells in sorted(hits.items(), key=lambda item: item[0][0]):
@@ -67,7 +71,7 @@ def pooled_table(rates: pd.DataFrame) -> str:
 def _pooled(measure: str, n: int, parts: list[tuple[float, int]]) -> str:
     total = sum(count for _, count in parts)
     rate = sum(share * count for share, count in parts) / total
-    mark = "**" * ("size" in measure and bool(misses(n, pd.Series({measure: rate}))))
+    mark = "**" * bool(misses(n, pd.Series({measure: rate})))
     return f"{mark}{100 * rate:.1f}{mark} ({total:,})"
 
 

@@ -90,14 +90,14 @@ STUDIES = [
     for count in (40, 100)
     for design in ("linearised", "jackknife")
 ] + [
-    Study(f"shifts, {design}", name, n, partial(equal_groups, design, name, n), replicates=500)
-    for design, name, n in [
-        ("simple", "wg93", 300),
-        ("weights", "tea", 300),
-        ("weights", "wg93", 1_000),
-        ("replicates", "wg93", 1_000),
-        ("linearised", "schools", 100),
-        ("jackknife", "schools", 100),
-        ("jackknife", "schools, waves", 100),
+    Study(f"shifts, {design}", name, n, partial(equal_groups, design, name, n), replicates=count)
+    for design, name, n, count in [
+        ("simple", "wg93", 300, 400),
+        ("weights", "tea", 300, 400),
+        ("weights", "wg93", 1_000, 1_500),
+        ("replicates", "wg93", 1_000, 600),
+        ("linearised", "schools", 100, 400),
+        ("jackknife", "schools", 100, 400),
+        ("jackknife", "schools, waves", 100, 700),
     ]
 ]
