@@ -55,7 +55,7 @@ class Chunk:
 
     def take(self, rows: slice | np.ndarray) -> Chunk:
         arrays = (getattr(self, field.name) for field in fields(self))
-        return Chunk(*(None if array is None else array[..., rows] for array in arrays))  # type: ignore[arg-type]
+        return Chunk(*(None if array is None else _at(array, rows) for array in arrays))  # type: ignore[arg-type]
 
     def batches(self, width: int | None = None) -> Iterator[Chunk]:
         """Yield slices of the rows, short enough to spell out `width` numbers for each row."""
@@ -87,6 +87,12 @@ class Chunk:
         """Return the same rows with other masses, as a replicate has them."""
         design = self.unit, self.position, self.keys, self.replicates
         return type(self)(self.codes, self.numbers, mass, None, *design)
+
+
+def _at(array: np.ndarray, rows: slice | np.ndarray) -> np.ndarray:
+    """`take` is the quicker, and keeps each column's rows together."""
+    is_list = isinstance(rows, np.ndarray) and rows.dtype.kind == "i"
+    return array.take(rows, axis=-1) if is_list else array[..., rows]
 
 
 @dataclass(frozen=True)

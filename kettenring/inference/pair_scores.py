@@ -62,9 +62,10 @@ class _PairScores(RowScores):
             assert batch.unit is not None
             columns = self.columns(batch)
             columns *= np.sqrt(batch.masses).astype(self.precision)
-            present, starts = np.unique(batch.unit, return_index=True)
-            for each, own in zip(present, np.split(columns, starts[1:], axis=1), strict=True):
-                totals[each] += (own @ own.T).take(self.cells, mode="clip")
+            starts = np.flatnonzero(np.diff(batch.unit, prepend=-1)).tolist()
+            for start, stop in pairwise([*starts, len(batch)]):
+                own = columns[:, start:stop]
+                totals[batch.unit[start]] += (own @ own.T).take(self.cells, mode="clip")
         return totals
 
 
