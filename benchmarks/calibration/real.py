@@ -16,6 +16,7 @@ TUNING = ("tea", "wg93", "bfi")  # the thresholds and corrections were chosen on
 HELD_OUT = ("occupations", "hobbies", "chile", "epi")
 NAMES = (*TUNING, *HELD_OUT)
 # The widening of intervals and ellipses was tuned on all of NAMES, and on none of these.
+# msq served to choose the degrees of freedom of values.
 FRESH = ("ces11", "ability", "gratitude", "spi", "msq")
 _ITEMS = {"hobbies": 18, "epi": 22, "ces11": 5, "ability": 16, "gratitude": 7, "spi": 30, "msq": 20}
 

@@ -12,6 +12,7 @@ from kettenring.inference.diagnostics import separation_within
 from kettenring.inference.estimator import Estimator
 from kettenring.inference.plane import planes, turns
 from kettenring.inference.refits import OwnErrors, Refits
+from kettenring.inference.reliability import value_kurtosis
 from kettenring.inference.sandwich import Bread, Derived
 from kettenring.inference.separation import bend, close_axes, later_gaps
 from kettenring.solvers.eigen import TIE
@@ -27,9 +28,8 @@ class Errors:
     notes: tuple[str, ...]
     on_axes: tuple[str, ...] = ()  # those of the notes that concern the single axes only
     gaps: np.ndarray | None = None  # between `Estimator.neighbours`, in their standard errors
-    df: np.ndarray | None = (
-        None  # of ``params.ravel()`` and the values, if not the design's for all
-    )
+    df: np.ndarray | None = None  # of ``params.ravel()`` and the values, if not the design's
+    kurtosis: np.ndarray | None = None  # see `value_kurtosis`
 
 
 class Delta:
@@ -62,7 +62,8 @@ class Delta:
         bias = linear.bias(meat) if linear.bias else np.zeros_like(values)
         df, lost = (self.refits.df, self.refits.notes) if self.refits else (None, [])
         notes = (*linear.notes, *lost, *on_axes)
-        return Errors(params, values, bias, notes, tuple(on_axes), gaps, df)
+        kurtosis = value_kurtosis(self.sample, linear)
+        return Errors(params, values, bias, notes, tuple(on_axes), gaps, df, kurtosis)
 
     @cached_property
     def turns(self) -> Bread:

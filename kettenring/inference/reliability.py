@@ -8,16 +8,21 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from kettenring.design.chunk import Chunk
 from kettenring.design.sample import Sample
 from kettenring.design.sampling.designs import Sampling
+from kettenring.design.scores import RowScores
 from kettenring.errors import Caution, KettenringError, listing
 from kettenring.inference.intervals import critical_value, ellipse_radius
+from kettenring.inference.sandwich import Bread, Linearization
 
 FEW_CASES, FEW_CLUSTERS = 10.0, 8.0  # effective ones, under which a point is marked
+_MANY_CASES = 2_000  # effective ones, past which a value's error is taken as well known
 _LONE = 2.5  # effective clusters, under which a category's own variance is all but unknown
 
 
@@ -98,9 +103,33 @@ class Support:
         return notes
 
 
-def value_df(sampling: Sampling, df: Any) -> Any:
-    """Limit the design's `df` for a value, whose variance rests on fourth moments."""
-    return np.minimum(df, max(sampling.effective_cases / 4, 3.0))
+def value_df(sampling: Sampling, df: Any, kurtosis: np.ndarray | None = None) -> Any:
+    """Limit the design's `df` for a value, whose variance rests on fourth moments.
+
+    Where a few cases carry a dimension, its error is itself uncertain. Satterthwaite's rule would
+    give 2n / (kurtosis - 1), but a sample that lacks such cases understates the kurtosis too.
+    """
+    divisor = 4.0 if kurtosis is None else np.fmax(kurtosis - 1, 4.0)
+    return np.minimum(df, np.maximum(sampling.effective_cases / divisor, 3.0))
+
+
+def value_kurtosis(sample: Sample, linear: Linearization) -> np.ndarray | None:
+    """Return that of the cases' influence on each value, if the sample is small."""
+    if sample.sampling.effective_cases > _MANY_CASES or not np.isfinite(linear.values.matrix).any():
+        return None
+    sums = sample.reduce(partial(_power_sums, sample.counted(linear.scores), linear.values))
+    _, mean, square, cube, fourth = sums / sums[0]
+    variance = square - mean**2
+    central = fourth - 4 * mean * cube + 6 * mean**2 * square - 3 * mean**4
+    return central / np.where(variance > 1e-6 * square, variance, np.nan) ** 2
+
+
+def _power_sums(scores: RowScores, bread: Bread, chunk: Chunk) -> np.ndarray:
+    sums = np.zeros((5, len(bread.matrix)))
+    for batch in chunk.batches(max(scores.size, scores.width)):
+        influence = bread.matrix @ scores.function(batch)[bread.columns]
+        sums += [influence**power @ batch.masses for power in range(5)]
+    return sums
 
 
 def coded_sizes(sample: Sample) -> np.ndarray:

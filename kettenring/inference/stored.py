@@ -10,7 +10,7 @@ from kettenring.solvers.rotation import Rotation
 from kettenring.storage.kinds import declare
 
 declare("", Estimator, "sample params values mass records neighbours bounds log_scale sign_groups")
-declare("errors", Errors, "params values bias notes on_axes gaps df")
+declare("errors", Errors, "params values bias notes on_axes gaps df kurtosis")
 declare("support", Support, "cases clusters df stretch all_cases")
 declare("test", HypothesisTest, "statistic df pvalue null distribution df_denom pairwise")
 declare("points", Points, "masses principal distances sides parts")

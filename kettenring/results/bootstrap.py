@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -340,18 +340,19 @@ class BootstrapResult(Frozen):
             found[name] = drawn.detached(self._fit, in_plane=self._in_plane)
         return found
 
-    def _critical(self, alpha: float) -> float:
+    def _critical(self, alpha: float, kurtosis: np.ndarray | None = None) -> Any:
         sampling = self._fit.sample.sampling
-        return critical_value(alpha, value_df(sampling, sampling.df))
+        return critical_value(alpha, value_df(sampling, sampling.df, kurtosis))
 
     def _dimensions(self, alpha: float) -> pd.DataFrame:
         estimator, values = self._fit.estimator, self._replicates.values
         estimates, errors = estimator.values, values.std(axis=0, ddof=1)
         bias = values.mean(axis=0) - estimates
         table = frames.wald_table(estimates, errors, 0.0, frames.dim_index(len(estimates)))
-        critical = self._critical(alpha)
+        has_errors = estimator.neighbours is not None  # which the gaps have called for
+        critical = self._critical(alpha, self._fit.quiet_errors.kurtosis if has_errors else None)
         # Resampling understates how close eigenvalues push each other apart.
-        doubt = np.sqrt(errors**2 + (_DOUBT * bias) ** 2 + tie_effects(self._fit)[1])
+        doubt = np.sqrt(errors**2 + (_DOUBT * bias) ** 2 + 1.5 * tie_effects(self._fit)[1])
         low, high = estimator.value_interval(doubt, bias, critical)
         return table.assign(conf_low=low, conf_high=high, bias=bias)
 

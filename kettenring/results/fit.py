@@ -220,8 +220,9 @@ class Fit(Generic[E]):
 
     @property
     def values_df(self) -> Any:
-        df, sampling = self.quiet_errors.df, self.sample.sampling
-        return value_df(sampling, sampling.df if df is None else df[self.estimator.params.size :])
+        errors, sampling = self.quiet_errors, self.sample.sampling
+        df = sampling.df if errors.df is None else errors.df[self.estimator.params.size :]
+        return value_df(sampling, df, errors.kurtosis)
 
     @property
     def all_notes(self) -> list[str]:

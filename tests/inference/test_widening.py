@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import kettenring as k
 from benchmarks.calibration.coverage import Truth, measure
@@ -122,3 +123,12 @@ def test_loose_ties_among_good_rating_items_are_only_noted():
         warnings.simplefilter("error")
         summary = k.princals("~ " + " + ".join(f"ordinal({i})" for i in items), data).summary()
     assert any(note.startswith("The data do not settle where") for note in summary.notes)
+
+
+def test_a_value_that_few_cases_carry_has_few_degrees_of_freedom():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.standard_t(3, (300, 1)) + rng.normal(size=(300, 3))).add_prefix("x")
+    fit = k.pca(data, ndim=1, scale=False)
+    kurtosis = stats.kurtosis(fit.scores["dim1"] ** 2, fisher=False)
+    assert kurtosis > 5  # so that it is the kurtosis that sets them
+    np.testing.assert_allclose(view(fit).values_df, max(300 / (kurtosis - 1), 3))
