@@ -91,8 +91,9 @@ class Chunk:
 
 def _at(array: np.ndarray, rows: slice | np.ndarray) -> np.ndarray:
     """`take` is the quicker, and keeps each column's rows together."""
-    is_list = isinstance(rows, np.ndarray) and rows.dtype.kind == "i"
-    return array.take(rows, axis=-1) if is_list else array[..., rows]
+    if isinstance(rows, np.ndarray) and rows.dtype.kind == "i":
+        return array.take(rows, axis=-1)
+    return array[..., rows]
 
 
 @dataclass(frozen=True)
