@@ -26,7 +26,7 @@ from kettenring.design.scores import RowScores
 from kettenring.design.whitening import Whitening
 from kettenring.inference.rao_scott import MOST_SCORES, Correction, Traces, correct, has_merged_rows
 
-_MOST_ROWS, _GROUPS, _MOST_STRATA = 4_000, 1_000, 500
+_MOST_ROWS, _GROUPS, _MOST_STRATA = 4_000, 400, 500
 _FEW_ROWS = 1_000  # up to which double precision costs little
 _STRIP = 192  # rows whose inner products with the others are held at once
 _WORTH_A_PRODUCT = 20_000  # scores of a unit's rows

@@ -24,6 +24,7 @@ from kettenring.solvers.blocks import Blocks
 
 _LEAST_COLUMNS = 6  # smaller matrices are simulated
 _MOST_CELLS, _MOST_PRODUCTS, _MOST_CLUSTER_CELLS = 2e6, 1e9, 5e7
+_MOST_SIMPLE_CASES = 5_000  # past which no case of a simple sample is heavy enough to count
 _BATCH_CELLS = 200_000
 _STEPS = 12
 _UP_TO_A_POLE = 1 - np.geomspace(0.004, 0.8, 24)[:, None]
@@ -34,6 +35,8 @@ def can_measure(sample: Sample, size: int) -> bool:
     if sample.chunk is None and sample.stream is None:
         return False
     sampling = sample.sampling
+    if sampling.is_simple and sampling.nobs > _MOST_SIMPLE_CASES:
+        return False
     clusters = len(sampling.stratum) if isinstance(sampling, ClusterSampling) else 0
     cells, largest = sampling.nobs * size, clusters * size**2
     is_quick = cells <= _MOST_CELLS and cells * size <= _MOST_PRODUCTS

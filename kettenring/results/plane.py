@@ -37,7 +37,8 @@ def map_widening(fit: Fit) -> Widening | None:
     """Return that of any points on a map that can be rotated."""
     if not fit.estimator.can_turn or fit.gaps is None:
         return None
-    return Widening(fit.gaps, max(fit.sizes[1, -1], 1.0), partial(_sharpness, fit))
+    units = min(fit.sizes[1, -1], fit.sample.sampling.df + 1)  # replicates hide their clusters
+    return Widening(fit.gaps, max(units, 1.0), partial(_sharpness, fit))
 
 
 def active_widening(fit: Fit, ndim: int) -> Widening | None:
