@@ -29,7 +29,7 @@ from kettenring.results.fit import Fit
 from kettenring.results.frozen import Frozen
 from kettenring.results.maps import plot_clouds
 from kettenring.results.placed import Placed, Supplementary
-from kettenring.results.plane import active_widening, plane_notes
+from kettenring.results.plane import active_widening, plane_notes, warn_of_unwidened
 from kettenring.results.reliability import marked, reach
 from kettenring.results.tables import facts
 from kettenring.storage.files import save
@@ -195,6 +195,8 @@ class BootstrapResult(Frozen):
             return self._dimensions(alpha).reset_index()
         if component.startswith("supplementary"):
             return self._placed()[component].long(alpha).reset_index()
+        if component == "loadings" and not self._in_plane:
+            warn_of_unwidened(self._fit, component)
         if component != "params":
             return self._further(component, alpha).reset_index()
         wide = {"estimate": self.params, "std_error": self.bse}

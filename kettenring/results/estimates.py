@@ -20,10 +20,18 @@ from kettenring.inference.stability import without_cases, without_categories
 from kettenring.results import frames
 from kettenring.results.cloud import Cloud
 from kettenring.results.fit import Fit, kept
-from kettenring.results.plane import active_cloud, active_widening, aligned_map, map_cloud
+from kettenring.results.plane import (
+    active_cloud,
+    active_widening,
+    aligned_map,
+    map_cloud,
+    warn_of_close_axes,
+)
 from kettenring.results.reliability import reach
 
 Contrast = Mapping[tuple[str, object, int | str], float]
+
+_TOO_OFTEN = "a test on single axes may reject too often"
 
 
 def convergence(fit: Fit) -> pd.DataFrame:
@@ -117,7 +125,9 @@ def wald_test(fit: Fit, contrasts: Contrast | Sequence[Contrast]) -> HypothesisT
     rows = list(contrasts) if isinstance(contrasts, Sequence) else [contrasts]
     if not rows or not all(map(_is_contrast, rows)):
         raise KettenringError("Give each contrast as a dict from (term, level, dim) to a number.")
-    return _wald(fit, rows, "the contrasts are 0")
+    test = _wald(fit, rows, "the contrasts are 0")
+    warn_of_close_axes(fit, _TOO_OFTEN, of_scores=True)
+    return test
 
 
 def merge_test(
@@ -137,7 +147,10 @@ def merge_test(
         for level in levels[1:]
     ]
     names = " and ".join(map(label, levels))
-    return _wald(fit, rows, f"the levels {names} of {term} have the same scores")
+    test = _wald(fit, rows, f"the levels {names} of {term} have the same scores")
+    if len(dims) < fit.ndim:  # levels that coincide on all axes do so however those turn
+        warn_of_close_axes(fit, _TOO_OFTEN, of_scores=True)
+    return test
 
 
 def _position(fit: Fit, term: str, level: object) -> int:

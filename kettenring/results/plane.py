@@ -70,12 +70,18 @@ def interval_growth(fit: Fit, estimates: np.ndarray, errors: np.ndarray) -> np.n
     return widening.stretch(estimates, errors) if widening else np.ones_like(errors)
 
 
-def warn_of_unwidened(fit: Fit, component: str) -> None:
+def warn_of_unwidened(fit: Fit, component: str, *, of_scores: bool = False) -> None:
     """Warn of close axes, where the fit only notes them because it widens its coordinates'."""
+    warn_of_close_axes(fit, f"the intervals of {component!r} may be too narrow", of_scores)
+
+
+def warn_of_close_axes(fit: Fit, effect: str, of_scores: bool) -> None:
+    """Make that note a warning, but not for results `of_scores` if one scoring serves all axes."""
+    if not fit.estimator.is_widened or (of_scores and fit.estimator.has_one_scoring):
+        return
     notes = fit.quiet_errors.on_axes
     if close := next((n for n in notes if n.startswith(CLOSE_AXES) and WIDENED in n), None):
-        cause = close.partition(WIDENED)[0]
-        fit.warn_once([Caution(f"{cause}the intervals of {component!r} may be too narrow.")])
+        fit.warn_once([Caution(f"{close.partition(WIDENED)[0]}{effect}.")])
 
 
 def map_cloud(fit: Fit) -> Cloud:

@@ -12,6 +12,7 @@ from kettenring.inference.intervals import critical_value
 from kettenring.inference.stability import variable_sampling
 from kettenring.results import frames
 from kettenring.results.fit import Fit, kept
+from kettenring.results.plane import warn_of_unwidened
 from kettenring.sets.correlations import induced_correlations
 from kettenring.sets.estimator import SetsEstimator
 from kettenring.sets.hypotheses import maxvar_spectrum
@@ -66,6 +67,8 @@ def induced(fit: Fit[SetsEstimator], dim: int, method: str, alpha: float) -> Ind
     if len(first) > _MOST_PAIRS:
         raise KettenringError(f"The limit is {_MOST_PAIRS:,} pairs, and there are {len(first):,}.")
     covariance = _induced_covariance(fit, fit.axis(dim), method)
+    if method == "delta":
+        warn_of_unwidened(fit, "induced_correlations", of_scores=True)
     names = [matrix.index[first], matrix.index[second]]
     index = pd.MultiIndex.from_arrays(names, names=["term", "other"])
     errors = np.sqrt(np.maximum(covariance.diagonal(), 0.0))

@@ -14,6 +14,7 @@ from kettenring.design.terms import Part, pair_index, parts_of
 from kettenring.errors import KettenringError, listing, suggestion
 from kettenring.results import frames
 from kettenring.results.fit import Fit, kept
+from kettenring.results.plane import warn_of_unwidened
 from kettenring.results.titles import is_rating, term_titles
 from kettenring.sets.estimator import SetsEstimator
 from kettenring.sets.products import curves
@@ -102,6 +103,7 @@ def _grid(
 def long_transformations(fit: Fit[SetsEstimator], alpha: float) -> pd.DataFrame:
     parts, labels, *arrays = zip(*_shapes(fit), strict=True)
     values, estimates, errors = map(np.concatenate, arrays)
+    warn_of_unwidened(fit, "transformations", of_scores=True)
     names = [part.name for part in parts]
     if len(set(names)) < len(names):  # a variable stands in two blocks
         names = [f"{term.name}: {part.name}" for term in fit.terms for part in term.parts]

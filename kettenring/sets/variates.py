@@ -22,6 +22,7 @@ from kettenring.io.source import open_source
 from kettenring.results import frames
 from kettenring.results.base import Result
 from kettenring.results.fit import Fit, kept
+from kettenring.results.plane import warn_of_unwidened
 from kettenring.sets.estimator import SetsEstimator
 from kettenring.sets.structure import (
     Movement,
@@ -74,6 +75,7 @@ class _Component:
     def __call__(self, fit: Fit, alpha: float) -> pd.DataFrame:
         table, part = self.source.table(fit, self.part), self.part
         errors = kept("structure")(partial(_errors, self.source))(fit, part).ravel()
+        warn_of_unwidened(fit, part, of_scores=True)
         index = frames.long_index(table.index, fit.ndim)
         long = frames.wald_table(table.to_numpy().ravel(), errors, fit.critical(alpha), index)
         if part == "redundancy":

@@ -132,3 +132,22 @@ def test_a_value_that_few_cases_carry_has_few_degrees_of_freedom():
     kurtosis = stats.kurtosis(fit.scores["dim1"] ** 2, fisher=False)
     assert kurtosis > 5  # so that it is the kurtosis that sets them
     np.testing.assert_allclose(view(fit).values_df, max(300 / (kurtosis - 1), 3))
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda fit: fit.tidy("cross_loadings"),
+        lambda fit: fit.tidy("transformations"),
+        lambda fit: fit.induced_correlations(),
+        lambda fit: fit.wald_test({("C(A)", 1, 2): 1.0}),
+        lambda fit: fit.test_merge("C(A)", [1, 2], dims=[2]),
+    ],
+)
+def test_what_is_not_widened_warns_of_close_axes(ask):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        fit = k.homals(ITEMS, WG93.sample(300, random_state=1))
+        fit.conf_int(), fit.test_merge("C(A)", [1, 2])
+    with pytest.warns(KettenringWarning, match="not well separated.*(too narrow|too often)"):
+        ask(fit)

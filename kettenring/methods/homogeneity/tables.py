@@ -21,6 +21,7 @@ from kettenring.results import frames
 from kettenring.results.derived import Quantity, supplementary_quantities
 from kettenring.results.estimates import convergence
 from kettenring.results.fit import Fit, Wording, kept
+from kettenring.results.plane import warn_of_unwidened
 from kettenring.results.provenance import DE_LEEUW_1997
 from kettenring.sets.hypotheses import maxvar_spectrum
 from kettenring.sets.result import TRANSFORMED
@@ -108,6 +109,7 @@ def _long_single_scores(fit: Fit[Homals], alpha: float) -> pd.DataFrame:
 
 def _long_loadings(fit: Fit[Homals], alpha: float) -> pd.DataFrame:
     wide, errors = loadings(fit), _single_errors(fit)[1]
+    warn_of_unwidened(fit, "loadings")
     index = pd.MultiIndex.from_product([wide.index, frames.dim_index(fit.ndim)])
     table = frames.wald_table(wide.to_numpy().ravel(), errors, fit.critical(alpha), index)
     return table.clip(-1, 1).assign(std_error=errors)
