@@ -46,9 +46,12 @@ def active_widening(fit: Fit, ndim: int) -> Widening | None:
     if (found := map_widening(fit)) is None or ndim != fit.estimator.map.shape[1]:
         return None
     found = replace(found, is_restricted=not fit.estimator.is_direct)
-    if len(fit.terms) != 2:
+    parts = [part for term in fit.terms for part in term.parts]
+    is_category = [part.is_factor or part.is_fuzzy for part in parts for _ in part.labels]
+    if len(fit.terms) != 2 or len(is_category) != len(fit.index):
         return found
-    return replace(found, term=np.asarray(fit.index.codes[0], int), sizes=fit.support.cases)
+    sizes = fit.support.cases * is_category  # numbers have no cells, and each has its own units
+    return replace(found, term=np.asarray(fit.index.codes[0], int), sizes=sizes)
 
 
 def _sharpness(fit: Fit, axis: int, other: int) -> float:

@@ -151,3 +151,15 @@ def test_what_is_not_widened_warns_of_close_axes(ask):
         fit.conf_int(), fit.test_merge("C(A)", [1, 2])
     with pytest.warns(KettenringWarning, match="not well separated.*(too narrow|too often)"):
         ask(fit)
+
+
+@pytest.mark.parametrize("method", [k.gcca, k.homals])
+def test_the_intervals_of_two_sets_do_not_depend_on_the_units_of_a_number(method):
+    def reach(unit):
+        data = WG93.assign(**{name: WG93[name].astype(float) for name in "ABD"})
+        table = method(
+            "~ block(A, B, C(sex)) + block(C(C), D)", data.assign(A=data.A * unit)
+        ).tidy()
+        return (table["conf_high"] - table["conf_low"]) / table["std_error"]
+
+    np.testing.assert_allclose(reach(1e4), reach(1.0), rtol=1e-6)
