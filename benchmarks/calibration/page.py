@@ -80,7 +80,7 @@ def _markdown(rows: list[list[str]]) -> str:
 
 
 def module_table(module: str) -> str:
-    return (pooled_table if module == "real_tests" else table)(results(module))
+    return (pooled_table if module.endswith("_tests") else table)(results(module))
 
 
 def with_tables(text: str) -> str:

@@ -86,7 +86,14 @@ def equal_groups(design: str, name: str, n: int, rng: np.random.Generator) -> di
 
 
 STUDIES = [
-    Study(f"mca, {design}", "schools", count, partial(coverage, design, count), regular=False)
+    Study(
+        f"mca, {design}",
+        "schools",
+        count,
+        partial(coverage, design, count),
+        regular=False,
+        replicates=300,
+    )
     for count in (40, 100)
     for design in ("linearised", "jackknife")
 ] + [
