@@ -395,7 +395,8 @@ class BootstrapResult(Frozen):
                 f"Some replicates lost a category: {listing(names)}. Its errors rest on the other "
                 "replicates, and are too small if it is lost often. Other points can be read."
             )
-            notes.append(Caution(note) if lost.max() > 0.1 * self.n_resamples else note)
+            is_common = (lost > 0.1 * self.n_resamples).mean() > fit.most_thin
+            notes.append(Caution(note) if is_common else note)
         if replicates.reordered > (_PLANE_LEFT if self._in_plane else _SWAPPED) * self.n_resamples:
             notes.append(self._order_note())
         low, high = np.quantile(replicates.values, [0.05, 0.95], axis=0)

@@ -197,11 +197,17 @@ class Fit(Generic[E]):
             columns[self.sample.design.layout.bounds[1:][passive] - 1] = -1
         return Support.of(self.sample.sampling, self.sizes[:, np.append(columns, -1)])
 
+    @property
+    def most_thin(self) -> float:
+        """The share of thin categories past which they are warned of, and not only noted.
+
+        With two terms, a thin category shows few of the places where it could lie.
+        """
+        return 0.1 if len(self.terms) == 2 and not self.estimator.is_widened else 0.5
+
     @cached_property
     def support_notes(self) -> list[str]:
-        """With two terms, a thin category shows few of the places where it could lie."""
-        is_blind = len(self.terms) == 2 and not self.estimator.is_widened
-        return self.support.notes(self.index, "categories", 0.1 if is_blind else 0.5)
+        return self.support.notes(self.index, "categories", self.most_thin)
 
     @cached_property
     def gaps(self) -> np.ndarray | None:
