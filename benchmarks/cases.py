@@ -263,8 +263,8 @@ CASES = [
     *_group(
         "10,000 x 300 x 5",
         partial(data.items, 10_000, 300),
-        ("prince", prince, None, 1),
-        *((*case, 1) for case in _MCA),
+        ("prince", prince, None, 3),
+        *((*case, 3) for case in _MCA),
     ),
     *_group(
         "10,000 x 30 x 5",
@@ -303,8 +303,8 @@ CASES = [
     *_group(
         "100,000 x 20, one with 5,000 levels",
         partial(data.with_many_levels, 100_000, 5_000),
-        ("mca params", mca_params, None, 1),
-        ("mca summary", mca_summary, None, 1),
+        ("mca params", mca_params, None, 2),
+        ("mca summary", mca_summary, None, 2),
     ),
     *_group(
         "1,000,000 x 4 sets of 25 numbers",
