@@ -16,7 +16,7 @@ from kettenring.solvers.stationary import Stationary
 
 _FIRM = 2.0  # standard errors between 0 and the force that holds a tie
 # The standard errors by which a reversal must lose: before the others adapt to it, and after.
-_FAR, _RIVAL_GAP, _MOST_RIVALS = 6.0, 1.75, 2
+_FAR, _RIVAL_GAP, _MOST_RIVALS = 7.0, 2.25, 2
 _REVERSED = (
     "fit about as well, in which the order runs the other way. The relation to the other variables "
     "is probably not monotone, and the intervals and ellipses there may miss widely. Try C() in "
