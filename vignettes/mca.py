@@ -57,15 +57,15 @@ mca(items, survey, form="joint").glance()["share_explained"].round(3).item()
 fit.plot(supplementary=False)
 
 # %% [markdown]
-# As the warning at the top said, the first two inertias (0.457 and 0.431) are too close to tell
-# apart, and these ellipses are only rough. Another sample would show much the same arch, but might
-# turn it, which is why the outer ellipses stretch around the origin. So the plane is a finding,
+# The first two inertias (0.457 and 0.431) are too close to tell apart, as the summary notes.
+# Another sample would show much the same arch, but might turn it. These ellipses leave that turn
+# out; with `align="axes"` they would fill the map. So the plane is a finding,
 # and its split into "direction" and "strength" is less certain.
 #
 # ## Setting the neutral answers aside
 #
 # A subset analysis keeps every respondent, and lets only some categories shape the axes. With the
-# middle answer passive, the two inertias move apart and the warning goes.
+# middle answer passive, the two inertias move apart.
 
 # %%
 subset = mca(items, survey, passive=[3], supplementary="~ sex + age + edu")

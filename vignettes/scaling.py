@@ -42,8 +42,8 @@ fits["nominal"].plot("transformations")
 # %% [markdown]
 # Nothing told the nominal fit the order of the answers, yet it finds that order for A, B and C.
 # The scores of D form a U, with a wide band: so far as D relates to the others, it is by how
-# strongly a person answers, and not on which side. The second warning names D. It does not belong
-# in the scale, reversed or not.
+# strongly a person answers, and not on which side. The fit warns that other scores do as well.
+# D does not belong in the scale, reversed or not.
 #
 # ## A scale of three items
 
@@ -113,7 +113,7 @@ pca.tidy("loadings").round(2)
 # with more education and with youth. The second mainly sets the old against the educated.
 #
 # The order binds for education, so some of its levels are tied, and the errors take those ties as
-# given. The fit warns that the ties are not settled. The bootstrap finds them anew in each
+# given. The summary notes that they are not settled. The bootstrap finds them anew in each
 # replicate. It shows that level 1, which has only 38 people, owes its small error to its tie.
 
 # %%
