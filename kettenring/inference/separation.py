@@ -109,7 +109,7 @@ def later_gaps(gaps: np.ndarray, eigenvalues: np.ndarray) -> np.ndarray:
     later = eigenvalues[len(gaps) - 1 : len(gaps) + 5]
     if len(later) < 3 or not gaps[-1] > 0 or not later[0] > later[1]:
         return gaps
-    steps = -np.diff(later) / later[:-1]
+    steps = -np.diff(later) / np.maximum(later[:-1], 1e-300)
     return np.append(gaps, gaps[-1] * steps[1:] / steps[0])
 
 

@@ -77,11 +77,18 @@ def test_replicates_are_aligned_in_order_and_sign():
 def test_a_lost_category_is_left_out_of_that_replicate_only(criterion):
     data = survey()
     data.loc[0, "d"] = "once"
-    with pytest.warns(KettenringWarning, match="lost a category: d once"):
-        replicates = gcca("~ a + b + d", data, criterion, ndim=1).bootstrap(100)
+    replicates = gcca("~ a + b + d", data, criterion, ndim=1).bootstrap(100)
+    assert any("lost a category: d once" in note for note in replicates.summary().notes)
     lost = replicates.replicates.isna().mean()
     assert lost.pop(("d", "once", "dim1")) == pytest.approx(np.exp(-1), abs=0.15)
     assert not lost.any() and replicates.n_resamples == 100
+
+
+def test_replicates_that_lose_most_categories_warn():
+    data = survey()
+    data.loc[:19, "d"] = [f"once {row}" for row in range(20)]
+    with pytest.warns(KettenringWarning, match="lost a category: d once"):
+        gcca("~ a + b + d", data, ndim=1).bootstrap(20)
 
 
 def test_a_lost_term_drops_the_replicate_with_a_warning():

@@ -161,7 +161,8 @@ def test_groups_are_matched_to_objects():
     ax = object_map(scores, groups=pd.Series(["a", "b", "a"], scores.index))
     dots = ax.collections[0]
     colour = dict(zip(dots.get_offsets()[:, 0], dots.get_facecolors()[:, :3], strict=True))
-    np.testing.assert_allclose([colour[0], colour[1]], list(map(to_rgb, style.colours(2))))
+    tints = 0.4 + 0.6 * np.array(list(map(to_rgb, style.colours(2))))
+    np.testing.assert_allclose([colour[0], colour[1]], tints)
     assert "1 of 3 rows" in words(ax)
 
 
