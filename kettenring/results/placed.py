@@ -73,8 +73,10 @@ class Placed:
         return replace(self, doubts=(gaps, float(found.units), sharpness))
 
     def widening(self, fit: Fit | None = None) -> Widening | None:
-        if fit is not None or self.doubts is None:
-            return None if fit is None else map_widening(fit)
+        if fit is not None:
+            return map_widening(fit)
+        if self.doubts is None:
+            return None
         gaps, units, sharpness = self.doubts
         return Widening(gaps, units, lambda axis, other: sharpness[axis, other])
 

@@ -67,10 +67,14 @@ def _sharpness(fit: Fit, axis: int, other: int) -> float:
     return float(mass @ points**2 / max(mass @ errors[known] ** 2, 1e-200))
 
 
-def interval_growth(fit: Fit, estimates: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Return the factors by which the intervals of loadings on the map's axes grow."""
-    widening = map_widening(fit)
-    return widening.stretch(estimates, errors) if widening else np.ones_like(errors)
+def widened_table(
+    fit: Fit, estimates: np.ndarray, errors: np.ndarray, alpha: float, index: pd.Index
+) -> pd.DataFrame:
+    """Return the long `wald_table` of loadings, which have a column for each axis of the map."""
+    critical = np.full(errors.shape, fit.critical(alpha))
+    if widening := map_widening(fit):
+        critical *= widening.stretch(estimates, errors)
+    return frames.wald_table(estimates.ravel(), errors.ravel(), critical.ravel(), index)
 
 
 def warn_of_unwidened(fit: Fit, component: str, *, of_scores: bool = False) -> None:

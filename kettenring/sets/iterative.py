@@ -13,7 +13,7 @@ from kettenring.design.sample import Sample
 from kettenring.design.scores import Packing, PartlyCounted, RowScores
 from kettenring.design.whitening import Whitening
 from kettenring.errors import Caution
-from kettenring.inference.diagnostics import flat_optimum
+from kettenring.inference.diagnostics import SEPARATED, flat_optimum
 from kettenring.inference.sandwich import Bread, Linearization
 from kettenring.sets.canonical import Canonical, Solution
 from kettenring.sets.monotone import cones_of, doubtful_ties, order_notes
@@ -41,6 +41,8 @@ class IterativeCanonical(Canonical):
     `loadings` (sets x dimensions) weighs the variates in the object scores. It is 1, or -1 for a
     set that was reversed so that its scores rise.
     """
+
+    least_gap = SEPARATED  # see `flat_optimum`
 
     ordered_axes = False  # a replicate starts from this solution, and keeps its order
 
@@ -223,7 +225,7 @@ class IterativeCanonical(Canonical):
         return (weights, values) if all(record.converged for record in records) else None
 
     def _flat_optimum(self, linear: Linearization, meat: np.ndarray) -> list[str]:
-        return flat_optimum(self.whitening, self.active, linear.params, meat)
+        return flat_optimum(self.whitening, self.active, linear.params, meat, self.least_gap)
 
     def _doubtful_ties(self, errors: np.ndarray, meat: np.ndarray) -> list[str]:
         if not self.cones or np.isnan(errors[:, 0]).any():

@@ -11,7 +11,7 @@ from kettenring.methods.factor.estimator import FactorEstimator
 from kettenring.report.table import Table
 from kettenring.results import frames
 from kettenring.results.fit import Fit, kept
-from kettenring.results.plane import interval_growth
+from kettenring.results.plane import widened_table
 
 _MOST_TABULATED = 10  # groups whose RV coefficients a summary prints
 
@@ -48,12 +48,10 @@ def long_coordinates(fit: Fit[FactorEstimator], alpha: float) -> pd.DataFrame:
     """Make the intervals on the scale of a correlation, of which a coordinate is like a square."""
     table = coordinates(fit)
     index = pd.MultiIndex.from_product([table.index, frames.dim_index(fit.ndim)])
-    estimates, errors = table.to_numpy().ravel(), _errors(fit).ravel()
+    estimates, errors = table.to_numpy(), _errors(fit).reshape(table.shape)
     roots = np.sqrt(np.maximum(estimates, 1e-24))
-    spreads = errors / (2 * roots)
-    growth = interval_growth(fit, roots.reshape(table.shape), spreads.reshape(table.shape))
-    found = frames.wald_table(roots, spreads, fit.critical(alpha) * growth.ravel(), index)
-    return (found.clip(0, 1) ** 2).assign(estimate=estimates, std_error=errors)
+    found = widened_table(fit, roots, errors / (2 * roots), alpha, index)
+    return (found.clip(0, 1) ** 2).assign(estimate=estimates.ravel(), std_error=errors.ravel())
 
 
 def weights(fit: Fit[FactorEstimator]) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from kettenring.results import frames
 from kettenring.results.fit import Fit, Wording
 from kettenring.results.inertia import contributing_points, contributions_table, inertia_shares
 from kettenring.results.numbers import placed_numbers
-from kettenring.results.plane import interval_growth
+from kettenring.results.plane import widened_table
 from kettenring.results.supplementary import supplementary_tables
 from kettenring.results.tables import dimensions_table, params_table
 from kettenring.sets.hypotheses import independence_test, outcome_table
@@ -52,10 +52,8 @@ def long_loadings(fit: Fit[FactorEstimator], alpha: float) -> pd.DataFrame:
     found, rows = placed_numbers(fit), ~fit.estimator.coding.is_category
     estimates, errors = loadings(fit).to_numpy(), found.errors[rows]
     fit.warn_of_errors(on_axes=True)
-    critical = fit.critical(alpha) * interval_growth(fit, estimates, errors)
     index = frames.long_index(fit.index[rows], fit.ndim)
-    table = frames.wald_table(estimates.ravel(), errors.ravel(), critical.ravel(), index)
-    return frames.on_fisher_scale(table)
+    return frames.on_fisher_scale(widened_table(fit, estimates, errors, alpha, index))
 
 
 def marks(fit: Fit[FactorEstimator], axis: int) -> pd.DataFrame:

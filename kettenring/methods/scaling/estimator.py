@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from kettenring.errors import Caution, listing
-from kettenring.inference.diagnostics import SEPARATED, flat_optimum
 from kettenring.inference.sandwich import Bread, Derived, Linearization
 from kettenring.methods.scaling.criteria import Path
 from kettenring.methods.scaling.likelihood import LEAST_UNIQUENESS, FactorLikelihood
@@ -19,7 +18,6 @@ from kettenring.solvers.eigen import TIE, trend
 class AspectScaling(IterativeCanonical):
     """Where the signs are free, every variable that has an order keeps its direction."""
 
-    least_gap = SEPARATED  # see `flat_optimum`
     has_one_scoring = True
 
     def notes(self) -> list[str]:
@@ -83,8 +81,7 @@ class AspectScaling(IterativeCanonical):
             "The optimum is flat: quite different scores do about as well, so their intervals are "
             "unreliable. Compare bootstrap(), or restrict the scores more."
         )
-        found = flat_optimum(self.whitening, self.active, linear.params, meat, self.least_gap)
-        return [note] if found else []
+        return [note] if super()._flat_optimum(linear, meat) else []
 
     def _no_errors(self, dim: int, kink: str) -> Caution:
         cause = "other scores give the same value"

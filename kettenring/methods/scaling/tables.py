@@ -15,7 +15,7 @@ from kettenring.methods.scaling.princals import Princals, PrincalsLinearization
 from kettenring.report.table import Table
 from kettenring.results import frames
 from kettenring.results.fit import Fit, Wording, kept
-from kettenring.results.plane import interval_growth
+from kettenring.results.plane import widened_table
 from kettenring.results.provenance import DE_LEEUW_1997
 from kettenring.sets.result import TRANSFORMED
 from kettenring.sets.tables import correlation_table, set_tables, terms_in_words
@@ -155,9 +155,7 @@ def long_loadings(fit: Fit, alpha: float) -> pd.DataFrame:
         [fit.term_index, frames.dim_index(len(fit.estimator.values))]
     )
     estimates, errors = fit.estimator.loadings, _loading_errors(fit)
-    critical = fit.critical(alpha) * interval_growth(fit, estimates, errors)
-    table = frames.wald_table(estimates.ravel(), errors.ravel(), critical.ravel(), index)
-    return frames.on_fisher_scale(table)
+    return frames.on_fisher_scale(widened_table(fit, estimates, errors, alpha, index))
 
 
 def princals_tables(fit: Fit[Princals]) -> list[Table]:
