@@ -21,6 +21,7 @@ from kettenring.solvers.blocks import Blocks
 from kettenring.solvers.eigen import TIE
 
 LEVEL = 0.05  # at which dimensions are counted as supported
+CLEAR = 6  # standard deviations above the null, past which no finer test is needed
 _TRACY_WIDOM = -1.2065, 1.2680, 0.2935  # the mean, standard deviation and skewness of the law
 _SMALL, _MOST_SIMULATED, _FEW_BLOCKS = 14, 40, 8
 _BATCH = 50
@@ -160,10 +161,10 @@ class Sequence:
         """Count the dimensions up to the first that its test does not set apart from chance."""
         count = 0
         while count < self.testable:
-            limit = self.measured(count) or self._limit(count)
+            limit = self.measured(count) or self.limit(count)
             # The null falls as dimensions are taken out, so all that are clear of this one pass.
             # Only that of plain independence knows nothing of cases that vary more than others.
-            if clear := np.count_nonzero(self.values[count:] > limit.mean + 6 * limit.deviation):
+            if clear := np.count_nonzero(self.values[count:] > limit.mean + CLEAR * limit.deviation):
                 count += int(clear) if count or self.noise.effects is not None else 1
             elif self.reference(count, is_brief=True).pvalue(self.values[count]) <= LEVEL:
                 count += 1
@@ -181,11 +182,11 @@ class Sequence:
         """
         if known := self.measured(earlier):
             return known
-        limit, value, size = self._limit(earlier), self.values[earlier], len(self.values)
+        limit, value, size = self.limit(earlier), self.values[earlier], len(self.values)
         is_even = self.blocks.count >= _FEW_BLOCKS and self.noise.effects is None
         if size > (_SMALL if is_even else _MOST_SIMULATED):
             return limit
-        if earlier and not -2 < limit.score(value) < 6:
+        if earlier and not -2 < limit.score(value) < CLEAR:
             return limit
         roots = np.empty(0)
         for batch in self._simulate(earlier, draws or Draws(999, None)):
@@ -233,7 +234,7 @@ class Sequence:
     def _limits(self) -> dict[int, Reference]:
         return {}
 
-    def _limit(self, earlier: int) -> Reference:
+    def limit(self, earlier: int) -> Reference:
         """Return Tracy and Widom's law at the edge of a Wishart matrix (El Karoui 2007)."""
         if earlier in self._limits:
             return self._limits[earlier]

@@ -17,14 +17,15 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from kettenring.design.chunk import Chunk
-from kettenring.design.moments import Moments, count_moments
+from kettenring.design.chunk import Chunk, Layout
+from kettenring.design.moments import Moments, count_moments, several_moments
 from kettenring.design.sample import Sample
+from kettenring.design.sampling.blocks import MOST_UNEQUAL_CASES, MeatBlocks, kurtosis
 from kettenring.design.sampling.designs import ROOT_CELLS
 from kettenring.design.sampling.totals import unit_totals
 from kettenring.design.scores import RowScores
 from kettenring.design.whitening import Whitening
-from kettenring.inference.rao_scott import MOST_SCORES, Correction, Traces, correct, has_merged_rows
+from kettenring.inference.rao_scott import MOST_SCORES, Correction, Traces, has_merged_rows, meat_blocks
 
 _MOST_ROWS, _GROUPS, _MOST_STRATA = 4_000, 400, 500
 _FEW_ROWS = 1_000  # up to which double precision costs little
@@ -33,15 +34,22 @@ _WORTH_A_PRODUCT = 20_000  # scores of a unit's rows
 
 
 def correct_pairs(sample: Sample, whitening: Whitening) -> Correction | None:
-    """Return the Rao-Scott correction of each pair's statistic, and last that of their sum."""
+    """Return the Rao-Scott correction of each pair's statistic, and last that of their sum.
+
+    The sum of several pairs is corrected as if the units were alike: see `unequal_units`.
+    """
     first, second = np.triu_indices(len(whitening.ranks), 1)
     sizes = whitening.ranks[first] * whitening.ranks[second]
     if sizes.sum() > MOST_SCORES:
         return None
     scores, ends = _scores(whitening), np.append(0, sizes.cumsum()).tolist()
-    if (traces := _case_traces(sample, scores, sizes)) is not None:
-        return traces.correction(np.append(sizes, scores.size), sample.sampling)
-    return correct(sample, scores, [*(slice(*pair) for pair in pairwise(ends)), slice(0, ends[-1])])
+    if (traces := _case_traces(sample, scores, sizes)) is None:
+        parts = [*(slice(*pair) for pair in pairwise(ends)), slice(0, ends[-1])]
+        if (found := meat_blocks(sample, scores, parts)) is None:
+            return None
+        found.kurtosis[-1] *= len(sizes) == 1
+        traces = Traces.of_blocks(found, sample.sampling)
+    return traces.correction(np.append(sizes, scores.size), sample.sampling)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,8 +142,11 @@ def _case_traces(sample: Sample, scores: _PairScores, sizes: np.ndarray) -> Trac
         totals = sample.reduce(partial(unit_totals, scores))
         strata = totals.centred(len(inflation)) * shrink[:, None]
     first, second = _pair_traces(whitening, squares, strata, sizes)
-    pairs = Traces.of(first, second, sampling.test_df)
-    if chunk is not None and is_short:
+    unequal = _pair_kurtosis(sample, whitening, squares.mass)
+    pairs = Traces.of(first, second, sampling.test_df, unequal)
+    if len(sizes) == 1:
+        whole = pairs.square
+    elif chunk is not None and is_short:
         square = _whole_square(whitening, chunk, inflation, shrink)
         whole = Traces.of(first.sum(keepdims=True), np.array([square]), sampling.test_df).square
     else:
@@ -143,8 +154,9 @@ def _case_traces(sample: Sample, scores: _PairScores, sizes: np.ndarray) -> Trac
         # Single precision has a short range, so it is not for weights of an extreme size.
         is_single = sampling.nobs > _FEW_ROWS and 1e-15 < squares.mass < 1e15
         scores = _scores(whitening, np.float32) if is_single else scores
-        blocks, df = sampling.grouped_blocks(sample.reduce, scores, [slice(None)], None, groups)
-        rough = Traces.of_blocks(((block.astype(float) for block in blocks), df), sampling)
+        found = sampling.grouped_blocks(sample.reduce, scores, [slice(None)], None, groups)
+        blocks = (block.astype(float) for block in found.blocks)
+        rough = Traces.of_blocks(MeatBlocks(blocks, np.zeros(1), found.df), sampling)
         whole = rough.square * (first.sum() / rough.trace) ** 2
     return Traces(np.append(first, first.sum()), np.append(pairs.square, whole), pairs.df)
 
@@ -188,6 +200,35 @@ def _pair_traces(
             meat -= own.transpose(1, 2, 0) @ own.transpose(1, 0, 2)
         traces[:, pairs] = np.einsum("pii->p", meat), np.einsum("pij,pij->p", meat, meat)
     return traces
+
+
+def _pair_kurtosis(sample: Sample, whitening: Whitening, mass: float) -> np.ndarray | float:
+    """Return each pair's `case_kurtosis`. A case's length in a pair follows from its cell."""
+    cases, layout = sample.sampling.nobs, whitening.layout
+    if cases > MOST_UNEQUAL_CASES:
+        return 0.0
+    levels, starts = _levels(whitening), layout.bounds[:-1]
+    rows = list(zip(levels, pairwise(whitening.bounds), strict=True))
+    left = np.vstack([each @ whitening.whitened[start:stop] for each, (start, stop) in rows])
+    inner = np.hstack([left[:, start:stop] @ each.T for each, (start, stop) in rows])
+    own = np.concatenate([(each**2).sum(axis=1) for each in levels])
+    means = _block_sums(whitening.whitened**2, whitening.bounds[:-1])
+    lengths = np.outer(own, own) - 2 * inner + means.repeat(layout.sizes, 0).repeat(layout.sizes, 1)
+    second, fourth = sample.reduce(partial(_power_tables, layout, mass / cases))
+    pairs = np.triu_indices(len(levels), 1)
+    sums = (_block_sums(each, starts)[pairs] for each in (second * lengths, fourth * lengths**2))
+    return kurtosis(cases, *sums)
+
+
+def _power_tables(layout: Layout, mean_weight: float, chunk: Chunk) -> np.ndarray:
+    """Return the cross-tables of the second and of the fourth powers of the weights."""
+    weight = 1.0 if chunk.weight is None else chunk.weight / mean_weight
+    masses = [chunk.counts * weight**power for power in (2, 4)]
+    return np.array([each.products for each in several_moments(layout, chunk, masses)])
+
+
+def _block_sums(matrix: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    return np.add.reduceat(np.add.reduceat(matrix, starts, axis=1), starts)
 
 
 def _blocks(

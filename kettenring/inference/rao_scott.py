@@ -13,7 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kettenring.design.sample import Sample
-from kettenring.design.sampling.designs import MeatBlocks, Sampling
+from kettenring.design.sampling.blocks import MeatBlocks
+from kettenring.design.sampling.designs import Sampling
 from kettenring.design.scores import RowScores
 
 MOST_SCORES = 100_000
@@ -47,18 +48,27 @@ class Traces:
     df: float
 
     @classmethod
-    def of(cls, trace: np.ndarray, square: np.ndarray, df: float) -> Traces:
-        # The plain trace of the squared meat is too large by far when clusters are few beside the
-        # scores, which would make the test conservative. This is Srivastava's (2005) unbiased form.
+    def of(
+        cls, trace: np.ndarray, square: np.ndarray, df: float, kurtosis: np.ndarray | float = 0.0
+    ) -> Traces:
+        """Take the bias out of `square`, which would make the test conservative.
+
+        It comes from each unit's product with itself. Srivastava (2005) allows for that as in
+        normal scores. Rare cells and unequal weights have a higher `kurtosis`, and then Himeno and
+        Yamada's (2014) estimate is the smaller one: it leaves those products out.
+        """
+        unbiased = square
         if df > 1:
-            square = (square - trace**2 / df) * df**2 / ((df - 1) * (df + 2))
-        return cls(trace, square, df)
+            unbiased = (square - trace**2 / df) * df**2 / ((df - 1) * (df + 2))
+        if df > 2:
+            apart = df * (df - 1) * square + (1 - df * kurtosis) * trace**2
+            unbiased = np.minimum(unbiased, apart * df / ((df + 1) * (df - 1) * (df - 2)))
+        return cls(trace, unbiased, df)
 
     @classmethod
     def of_blocks(cls, found: MeatBlocks, sampling: Sampling) -> Traces:
-        blocks, df = found
-        trace, square = np.array([(block.trace(), np.vdot(block, block)) for block in blocks]).T
-        return cls.of(trace, square, min(df, sampling.test_df))
+        trace, square = np.array([(each.trace(), np.vdot(each, each)) for each in found.blocks]).T
+        return cls.of(trace, square, min(found.df, sampling.test_df), found.kurtosis)
 
     def correction(self, sizes: np.ndarray, sampling: Sampling) -> Correction:
         trace = np.where(self.trace > 0, self.trace, np.nan)
@@ -75,13 +85,15 @@ def has_merged_rows(sample: Sample) -> bool:
     return is_shorter or sample.design.request.freq is not None
 
 
-def correct(sample: Sample, scores: RowScores, parts: Sequence[slice]) -> Correction | None:
-    """Return the correction for the statistic of each part of the scores, if it is feasible."""
-    sampling = sample.sampling
+def meat_blocks(sample: Sample, scores: RowScores, parts: Sequence[slice]) -> MeatBlocks | None:
     if scores.size > MOST_SCORES:
         return None
-    found = sampling.meat_blocks(sample.reduce, scores, parts, has_merged_rows(sample))
-    if found is None:
+    return sample.sampling.meat_blocks(sample.reduce, scores, parts, has_merged_rows(sample))
+
+
+def correct(sample: Sample, scores: RowScores, parts: Sequence[slice]) -> Correction | None:
+    """Return the correction for the statistic of each part of the scores, if it is feasible."""
+    if (found := meat_blocks(sample, scores, parts)) is None:
         return None
     sizes = np.array([part.stop - part.start for part in parts])
-    return Traces.of_blocks(found, sampling).correction(sizes, sampling)
+    return Traces.of_blocks(found, sample.sampling).correction(sizes, sample.sampling)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from kettenring.inference import residual_rank
-from kettenring.inference.dimensions import LEVEL, Noise, Reference, Sequence, leading
+from kettenring.inference.dimensions import CLEAR, LEVEL, Noise, Reference, Sequence, leading
 from kettenring.inference.hypothesis import monte_carlo_pvalue
 from kettenring.inference.independence import needs_correction
 from kettenring.inference.intervals import check_alpha
@@ -19,6 +19,7 @@ from kettenring.inference.permutation import permuted
 from kettenring.inference.resampling import Draws
 from kettenring.inference.residual_rank import Residuals
 from kettenring.inference.row_noise import RowNoise, can_measure, is_plain
+from kettenring.inference.sign_flips import flipped_extremes
 from kettenring.results import frames
 from kettenring.results.fit import Fit, kept
 from kettenring.results.plots import SCREE_LENGTH, draw_scree
@@ -136,9 +137,32 @@ def _sequence(fit: Fit) -> Sequence | None:
 
 
 def _measured(fit: Fit, earlier: int) -> Reference | None:
-    """Under independence in a simple sample, the model of the noise needs nothing from the rows."""
+    """Under independence in a simple sample, the model of the noise needs nothing from the rows.
+
+    But where the outcome for dimension 1 is in doubt, it is settled by flipping their signs.
+    """
     moments = _null_moments(fit, earlier) if earlier or needs_correction(fit.sample) else None
-    return None if moments is None else Reference(*moments)
+    found, sequence = None if moments is None else Reference(*moments), _sequence(fit)
+    assert sequence is not None
+    if earlier or not 0 < (found or sequence.limit(0)).score(sequence.values[0]) < CLEAR:
+        return found
+    return _flipped(fit, 1) or found
+
+
+def _flipped(fit: Fit, sense: int) -> Reference | None:
+    """Return the null distribution of the first eigenvalue times `sense`, from that end."""
+    moments = _flipped_moments(fit)
+    return None if moments is None else Reference(*moments[int(sense > 0)])
+
+
+@kept("flipped_moments")
+def _flipped_moments(fit: Fit) -> np.ndarray | None:
+    if not can_measure(fit.sample, len(maxvar_spectrum(fit))):
+        return None
+    found = flipped_extremes(_row_noise(fit))
+    if found is None:
+        return None
+    return np.array([astuple(Reference.of(each)) for each in (found * [-1, 1]).T])
 
 
 @kept("null_moments")
@@ -166,9 +190,13 @@ def keep_nulls(fit: Fit) -> None:
         residuals(fit)
         return
     is_measured = can_measure(fit.sample, fit.estimator.whitening.ranks.sum())
-    if is_measured and fit.estimator.eigen_sense > 0 and (sequence := _sequence(fit)):
+    if not (is_measured and (sequence := _sequence(fit))):
+        return
+    if fit.estimator.eigen_sense > 0:
         for dim in range(min(sequence.testable, sequence.supported() + _AHEAD)):
             sequence.measured(dim)
+    elif needs_correction(fit.sample):
+        _flipped_moments(fit)
 
 
 def _many_sets(
@@ -190,7 +218,8 @@ def _many_sets(
                 reference = reference.times(values[dim:].mean() / values[dim - 1 :].mean())
             found[dim] = *reference.quantile(np.array(shares)), reference.pvalue(values[dim])
     elif permutations is None:
-        reference = Reference.of(-sequence.noise.smallest(draws))
+        flipped = _flipped(fit, sense) if needs_correction(fit.sample) else None
+        reference = flipped or Reference.of(-sequence.noise.smallest(draws))
         found[0] = *-reference.quantile(np.array(shares))[::-1], reference.pvalue(-values[0])
     if permutations is not None:
         pvalue = monte_carlo_pvalue(sense * values[0], sense * permutations)

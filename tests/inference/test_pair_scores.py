@@ -10,7 +10,7 @@ from kettenring import datasets, mca
 from kettenring.design.scores import RowScores
 from kettenring.inference import pair_scores
 from kettenring.inference.independence import partial_independence
-from kettenring.inference.rao_scott import correct
+from kettenring.inference.rao_scott import Traces, meat_blocks
 from kettenring.results.base import view
 
 pytestmark = pytest.mark.filterwarnings("ignore::kettenring.errors.KettenringWarning")
@@ -40,7 +40,10 @@ def by_the_meat(sample, whitening):
 
     ends = np.cumsum([0, *((a.stop - a.start) * (b.stop - b.start) for a, b in pairs)])
     parts = [slice(*each) for each in pairwise(ends)] + [slice(0, ends[-1])]
-    return np.array(astuple(correct(sample, RowScores(function, ends[-1]), parts)))
+    found = meat_blocks(sample, RowScores(function, ends[-1]), parts)
+    found.kurtosis[-1] = 0
+    traces = Traces.of_blocks(found, sample.sampling)
+    return np.array(astuple(traces.correction(np.append(np.diff(ends), ends[-1]), sample.sampling)))
 
 
 @pytest.mark.parametrize(
@@ -57,7 +60,7 @@ def test_the_correction_is_that_of_the_whole_meat(monkeypatch, options):
     sample, whitening = fitted(**options)
     monkeypatch.setattr(pair_scores, "_WORTH_A_PRODUCT", 0)
     if "cluster" not in options:
-        monkeypatch.setattr(pair_scores, "correct", None)
+        monkeypatch.setattr(pair_scores, "meat_blocks", None)
     found = astuple(pair_scores.correct_pairs(sample, whitening))
     np.testing.assert_allclose(found, by_the_meat(sample, whitening), rtol=1e-9)
 

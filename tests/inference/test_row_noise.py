@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import kettenring as k
 from kettenring.inference.row_noise import RowNoise
 from kettenring.results.base import view
-from kettenring.sets.dimensions import _row_noise, dimension_tests
+from kettenring.sets.dimensions import _flipped, _row_noise, dimension_tests
+from kettenring.sets.hypotheses import maxvar_spectrum
 from kettenring.solvers.blocks import Blocks
 
 pytestmark = pytest.mark.filterwarnings("ignore::kettenring.KettenringWarning")
@@ -98,3 +100,34 @@ def test_counts_streams_and_saved_fits_have_the_same_tests(tmp_path):
     streamed = k.mca(dd.from_pandas(CLUSTERED, npartitions=4), weights="w", cluster="psu")
     for other in (k.load(tmp_path / "fit"), streamed):
         assert_allclose(other.test_dimensions(), fit.test_dimensions(), rtol=1e-6)
+
+
+def rare_answers(rng, criterion="maxvar"):
+    frame = pd.DataFrame(rng.choice(6, (200, 6), p=[0.5, 0.3, 0.1, 0.04, 0.03, 0.03]))
+    frame = frame.astype("category").assign(w=rng.lognormal(0, 0.6, 200))
+    return k.gcca("~ .", frame, criterion, ndim=1, weights="w")
+
+
+@pytest.mark.parametrize(("criterion", "sense"), [("maxvar", 1), ("minvar", -1)])
+def test_flipped_signs_give_the_spread_of_the_first_null_eigenvalue(criterion, sense):
+    rng = np.random.default_rng(1)
+    fits = [view(rare_answers(rng, criterion)) for _ in range(80)]
+    values = [sense * maxvar_spectrum(fit)[::sense][0] for fit in fits]
+    pvalues = [_flipped(fit, sense).pvalue(x) for fit, x in zip(fits, values, strict=True)]
+    assert stats.kstest(pvalues, "uniform").pvalue > 0.05
+
+
+def test_a_doubtful_first_dimension_has_one_pvalue_however_the_rows_come(tmp_path):
+    rng = np.random.default_rng(3)
+    frame = pd.DataFrame(rng.integers(3, size=(150, 5))).add_prefix("x")
+    frame["x0"] = frame["x0"].mask(rng.random(150) < 0.25, frame["x1"])
+    counted = frame.value_counts().reset_index()
+    fit = k.mca(frame)
+    first = fit.test_dimensions().iloc[0]
+    assert 0.001 < first["pvalue"] < 0.2
+    assert first["pvalue"] == _flipped(view(fit), 1).pvalue(maxvar_spectrum(view(fit))[0])
+    fit.save(tmp_path / "fit")
+    for other in (k.mca(frame[::-1]), k.mca(counted, freq="count"), k.load(tmp_path / "fit")):
+        assert_allclose(other.test_dimensions().iloc[0], first, rtol=1e-8)
+    permuted = fit.test_dimensions(method="permutation", n_resamples=1999, rng=0).iloc[0]
+    assert first["null_high"] == pytest.approx(permuted["null_high"], rel=0.02)

@@ -229,7 +229,7 @@ def test_the_passes_over_a_stream_do_not_grow_with_the_replicates(folder, monkey
         passes.clear()
         mca("~ a + b + c", folder, design=design).summary()
         counts.append(len(passes))
-    assert 0 < counts[0] < counts[1] <= counts[0] + 2
+    assert 0 < counts[1] <= counts[0] + 2
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from kettenring.design.chunk import Chunk, Layout
 from kettenring.design.factored import Factored, plus_product
 from kettenring.design.moments import Moments
 from kettenring.design.reading import Reading
+from kettenring.design.sampling.blocks import MeatBlocks, case_kurtosis
 from kettenring.design.sampling.sizes import effective_sizes
 from kettenring.design.sampling.totals import Reduce, each_of, in_groups, sum_by, unit_totals
 from kettenring.design.scores import RowScores
@@ -24,8 +25,6 @@ DOMINATED, _UNEQUAL = 50.0, 0.7  # effective clusters, and their share of all cl
 _EXACT_SCORES, _EXACT_WORK = 3_000, 1e11
 ROOT_CELLS = 30_000_000
 
-# For each part of some scores, a matrix with the eigenvalues of its meat; and their df.
-MeatBlocks = tuple[Iterator[np.ndarray], float]
 # Draws the masses of a bootstrap sample, and the factor by which their change was damped.
 Draw = Callable[[], tuple[np.ndarray, float]]
 
@@ -100,7 +99,8 @@ class Sampling:
         """
         if self.can_hold(scores, is_merged):
             (meat,) = self.meats(reduce, [scores])
-            return (meat[part, part] for part in parts), self.df
+            kurtosis = case_kurtosis(reduce, scores, parts, self.nobs)
+            return MeatBlocks((meat[part, part] for part in parts), kurtosis, self.df)
         return None if is_merged else self.grouped_blocks(reduce, scores, parts, None)
 
     def can_hold(self, scores: RowScores, is_merged: bool) -> bool:
@@ -257,7 +257,7 @@ class ClusterSampling(CaseSampling):
         if len(self.stratum) * scores.size > ROOT_CELLS:
             return self.grouped_blocks(reduce, scores, parts, len(self.stratum))
         (root,) = self._roots(reduce, [scores])
-        return root_blocks(root, parts), self.df
+        return MeatBlocks.of_root(root, parts, self.df)
 
     def _roots(self, reduce: Reduce, scores: Sequence[RowScores]) -> Iterator[np.ndarray]:
         """Yield matrices T (clusters x scores) for which T'T is the meat."""
@@ -277,12 +277,6 @@ def meat_of(scores: RowScores, root: np.ndarray) -> np.ndarray:
     """Return T'T for the root T."""
     is_low = scores.is_sparse and len(root) < scores.size / 2
     return Factored.product(root.T, root) if is_low else root.T @ root
-
-
-def root_blocks(root: np.ndarray, parts: Sequence[slice]) -> Iterator[np.ndarray]:
-    """Yield a matrix with the eigenvalues of each diagonal block of T'T."""
-    pieces = (root[:, part] for part in parts)
-    return (t.T @ t if t.shape[1] < len(t) else t @ t.T for t in pieces)
 
 
 def damped(masses: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, float]:

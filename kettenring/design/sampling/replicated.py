@@ -15,15 +15,14 @@ import numpy as np
 
 from kettenring.design.chunk import Chunk, Layout
 from kettenring.design.moments import Moments, count_moments, several_moments
+from kettenring.design.sampling.blocks import MeatBlocks
 from kettenring.design.sampling.designs import (
     FEW_CLUSTERS,
     ROOT_CELLS,
     Draw,
-    MeatBlocks,
     Sampling,
     damped,
     meat_of,
-    root_blocks,
 )
 from kettenring.design.sampling.totals import Reduce, Sums, each_of
 from kettenring.design.scores import RowScores
@@ -89,7 +88,7 @@ class Replicated(Sampling):
         self, reduce: Reduce, scores: RowScores, parts: Sequence[slice], is_merged: bool
     ) -> MeatBlocks:
         (root,) = self._mean_roots(reduce, [scores])
-        return root_blocks(root, parts), self.df
+        return MeatBlocks.of_root(root, parts, self.df)
 
     def replicate_rows(self, reduce: Reduce, rows: Chunk | None) -> Iterator[Chunk]:
         """Yield each replicate, to be refitted. For a stream it has its sums, and no rows."""

@@ -16,15 +16,14 @@ import numpy as np
 
 from kettenring.design.chunk import Chunk
 from kettenring.design.factored import plus_product
+from kettenring.design.sampling.blocks import MeatBlocks
 from kettenring.design.sampling.designs import (
     ROOT_CELLS,
     CaseSampling,
     ClusterSampling,
     Draw,
-    MeatBlocks,
     damped,
     meat_of,
-    root_blocks,
     stratum_factors,
 )
 from kettenring.design.sampling.totals import Reduce, UnitTotals, each_of, sum_by, unit_totals
@@ -58,14 +57,8 @@ class StagedCases(CaseSampling):
         return drawn + ", and with residuals from the calibration margins" * bool(plan.calibrate)
 
     def meats(self, reduce: Reduce, scores: Sequence[RowScores]) -> list[np.ndarray]:
-        found = []
         all_sums = reduce(partial(each_of, [partial(self._sums, each) for each in scores]))
-        for each, sums in zip(scores, all_sums, strict=True):
-            totals, fitted = self._residuals(sums)
-            parts = [self._case_meat(sums, totals, fitted)] if self._by_case else []
-            parts += [meat_of(each, root) for root in self._stage_roots(totals)]
-            found.append(sum(parts[1:], parts[0]))
-        return found
+        return list(map(self._meat, scores, all_sums))
 
     def bootstrap(self, chunk: Chunk, rng: np.random.Generator, half: bool) -> Draw:
         """Resample each stage, shrunk by its share of the variance, and calibrate again."""
@@ -128,6 +121,12 @@ class StagedCases(CaseSampling):
             parts += [lambda _: scores.moments(squared), lambda _: by_cell(squared)]
         return each_of(parts, chunk)
 
+    def _meat(self, scores: RowScores, sums: Any) -> np.ndarray:
+        totals, fitted = self._residuals(sums)
+        parts = [self._case_meat(sums, totals, fitted)] if self._by_case else []
+        parts += [meat_of(scores, root) for root in self._stage_roots(totals)]
+        return sum(parts[1:], parts[0])
+
     def _residuals(self, sums: Any) -> tuple[np.ndarray, np.ndarray | None]:
         """Return each leaf's part in the error of the mean scores, and each cell's fitted value."""
         from scipy.sparse import csr_array
@@ -174,13 +173,16 @@ class StagedClusters(StagedCases, ClusterSampling):
         self, reduce: Reduce, scores: RowScores, parts: Sequence[slice], is_merged: bool
     ) -> MeatBlocks:
         """Where the meat is too large, take the clusters as drawn with replacement."""
-        if self._by_case and self.can_hold(scores, is_merged):
-            (meat,) = self.meats(reduce, [scores])
-            return (meat[part, part] for part in parts), self.df
-        if self._by_case or len(self._groups.leaf) * scores.size > ROOT_CELLS:
+        is_held = self._by_case and self.can_hold(scores, is_merged)
+        if not is_held and (self._by_case or len(self._groups.leaf) * scores.size > ROOT_CELLS):
             return ClusterSampling.meat_blocks(self, reduce, scores, parts, is_merged)
-        totals = self._residuals(reduce(partial(self._sums, scores)))[0]
-        return root_blocks(np.vstack(list(self._stage_roots(totals))), parts), self.df
+        sums = reduce(partial(self._sums, scores))
+        roots = list(self._stage_roots(self._residuals(sums)[0]))
+        first_stage = MeatBlocks.of_root(roots[-1], parts, self.df)
+        if is_held:
+            meat = self._meat(scores, sums)
+            return first_stage._replace(blocks=(meat[part, part] for part in parts))
+        return first_stage._replace(blocks=MeatBlocks.of_root(np.vstack(roots), parts, 0).blocks)
 
 
 def group_of(groups: Groups, chunk: Chunk) -> np.ndarray:

@@ -1,0 +1,49 @@
+"""The extreme eigenvalues of independent blocks, from random signs (Hong, Sheng and Dobriban 2020).
+
+Each case or cluster gets a sign of its own in each block. That undoes any association between the
+blocks. Unlike a permutation, it leaves the weights, the clusters and the rare answers in place.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from kettenring.inference.row_noise import RowNoise
+
+_LEAST_DRAWS, _MOST_DRAWS = 150, 500
+_WORK = 2e10  # multiplications, for all draws
+
+
+def flipped_extremes(noise: RowNoise) -> np.ndarray | None:
+    """Return the smallest and the largest eigenvalue of each draw, or None if that takes long."""
+    owner = noise.blocks.owner
+    rows, units = _rows(noise)
+    count = min(int(_WORK / (len(owner) ** 2 * (len(rows) + 8 * len(owner)))), _MOST_DRAWS)
+    if count < _LEAST_DRAWS:
+        return None
+    between = np.sqrt(noise.factors) * (owner[:, None] != owner)
+    rng, found = np.random.default_rng(0), np.empty((count, 2))
+    for draw in found:
+        signs = 2.0 * rng.integers(2, size=(units.max() + 1, noise.blocks.count)) - 1
+        flipped = rows * signs.repeat(noise.blocks.sizes, axis=1)[units]
+        draw[:] = 1 + np.linalg.eigvalsh(flipped.T @ flipped * between)[[0, -1]]
+    return found
+
+
+def _rows(noise: RowNoise) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows and their units, whose numbers do not depend on the order of the data."""
+    stacks = []
+    for stack, counts in zip(noise.stacks, noise.counts, strict=True):
+        copies = np.ceil(counts - 1e-9).clip(1).astype(int)
+        stacks.append((stack * np.sqrt(counts / copies)[:, None, None]).repeat(copies, axis=0))
+    masses = np.concatenate([(each[..., 0] ** 2).sum(axis=1) for each in stacks])
+    lengths = np.concatenate([np.full(len(each), each.shape[1]) for each in stacks])
+    rows = np.vstack([each[..., 1:].reshape(-1, each.shape[2] - 1) for each in stacks])
+    units = np.arange(len(masses)).repeat(lengths)
+    # Centring shrinks a unit's variance by this factor in each of two blocks, but the variance of
+    # the observed product by only one such factor.
+    shrunk = np.maximum(1 - 2 * masses + masses @ masses, 1e-3)
+    rows /= shrunk[units, None] ** 0.25
+    keys = np.bincount(units, (rows @ (rows.T @ rows) * rows).sum(axis=1))
+    is_filled = rows.any(axis=1)
+    return rows[is_filled], keys.argsort(kind="stable").argsort()[units[is_filled]]
