@@ -25,7 +25,13 @@ from kettenring.design.sampling.designs import ROOT_CELLS
 from kettenring.design.sampling.totals import unit_totals
 from kettenring.design.scores import RowScores
 from kettenring.design.whitening import Whitening
-from kettenring.inference.rao_scott import MOST_SCORES, Correction, Traces, has_merged_rows, meat_blocks
+from kettenring.inference.rao_scott import (
+    MOST_SCORES,
+    Correction,
+    Traces,
+    has_merged_rows,
+    meat_blocks,
+)
 
 _MOST_ROWS, _GROUPS, _MOST_STRATA = 4_000, 400, 500
 _FEW_ROWS = 1_000  # up to which double precision costs little

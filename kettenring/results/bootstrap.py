@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from kettenring.errors import Caution, KettenringError, check_choice, listing, warn
+from kettenring.errors import KettenringError, check_choice, warn
 from kettenring.inference.intervals import critical_value, value_interval
 from kettenring.inference.plane import planes, procrustes
 from kettenring.inference.reliability import value_df
 from kettenring.inference.resampling import Draws, Replicates, lost_categories, resample
-from kettenring.inference.separation import CLOSE_AXES, is_widening_enough
 from kettenring.report.summary import Summary
 from kettenring.report.table import Table
 from kettenring.results import frames
+from kettenring.results.bootstrap_notes import replicate_notes
 from kettenring.results.choice import MapOptions
 from kettenring.results.cloud import ALIGNMENTS, CANNOT_TURN, Cloud, spread_in
 from kettenring.results.derived import deriver
@@ -38,8 +38,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DOUBT = 0.5  # the error of an estimated bias, over its size
-_SWAPPED, _PLANE_LEFT = 0.25, 0.35  # shares of the replicates, past which there is a warning
-_UNSETTLED = ("The optimum is flat", "The data do not settle where", "Other scores of")
 
 
 class BootstrapResult(Frozen):
@@ -133,9 +131,9 @@ class BootstrapResult(Frozen):
         fit, drawn = self._fit, self._drawn("params")
         # For few cases or clusters, take the percentiles as far out as t is beyond the normal.
         tails = special.ndtr(-reach(fit.support, fit.sample.sampling.df, alpha))
-        with lost_categories():
+        with lost_categories():  # on average, k / (count + 1) lies below the kth of the replicates
             ends = [
-                np.nanquantile(drawn[:, row], [tail, 1 - tail], axis=0)
+                np.nanquantile(drawn[:, row], [tail, 1 - tail], axis=0, method="weibull")
                 for row, tail in enumerate(tails[:, 0])
             ]
         low, high = np.hstack(ends)
@@ -380,72 +378,7 @@ class BootstrapResult(Frozen):
         return frames.wald_table(estimates, errors, 0.0, index).assign(conf_low=low, conf_high=high)
 
     def _notes(self) -> list[str]:
-        replicates, fit, notes = self._replicates, self._fit, []
-        if replicates.failed:
-            note = (
-                f"{replicates.failed:,} replicates lost a term or a dimension, or did not "
-                "converge, and were left out. The errors may therefore be off."
-            )
-            notes.append(Caution(note) if replicates.failed > 0.05 * self.n_resamples else note)
-        lost = np.isnan(replicates.params[..., 0]).sum(axis=0)
-        lost[np.isnan(fit.estimator.params[:, 0])] = 0
-        if lost.any():
-            names = (f"{' '.join(fit.index[k])} ({lost[k]:,})" for k in np.flatnonzero(lost))
-            note = (
-                f"Some replicates lost a category: {listing(names)}. Its errors rest on the other "
-                "replicates, and are too small if it is lost often. Other points can be read."
-            )
-            is_common = (lost > 0.1 * self.n_resamples).mean() > fit.most_thin
-            notes.append(Caution(note) if is_common else note)
-        if replicates.reordered > (_PLANE_LEFT if self._in_plane else _SWAPPED) * self.n_resamples:
-            notes.append(self._order_note())
-        low, high = np.quantile(replicates.values, [0.05, 0.95], axis=0)
-        spread = (high - low) / (2 * critical_value(0.1, np.inf))  # if they were normal
-        if self.n_resamples >= 50 and (replicates.values.std(axis=0) > 2 * spread + 1e-8).any():
-            note = (
-                "A few extreme replicates inflate the errors, the ellipses and the bias. The "
-                "percentile intervals of conf_int() are moved less."
-            )
-            notes.append(Caution(note))
-        return notes + self._inherited_notes() + fit.support_notes
-
-    def _inherited_notes(self) -> list[str]:
-        """Return the fit's doubts that resampling does not settle.
-
-        The replicates scatter about the fit's own gaps and ties, and start from its optimum.
-        """
-        fit = self._fit
-        if fit.estimator.neighbours is None:
-            return []
-        own = fit.quiet_errors.on_axes
-        if self._in_plane:
-            notes = [note for note in plane_notes(fit) if note not in own]
-        else:
-            notes = [note for note in own if note.startswith(CLOSE_AXES)]
-        if any(isinstance(note, Caution) and note.startswith(_UNSETTLED) for note in own):
-            note = (
-                "Other scores, or other ties among them, do about as well as the fitted ones. The "
-                "replicates stay near the fit, so the intervals and ellipses of scores and "
-                "loadings may be too narrow. You can still read the values of the dimensions."
-            )
-            notes.append(Caution(note))
-        return notes
-
-    def _order_note(self) -> str:
-        count, fit = f"{self._replicates.reordered:,} replicates", self._fit
-        if self._in_plane:
-            cause = f"The first plane is not stable: a later dimension took its place in {count}"
-        else:
-            cause = (
-                f"The dimensions came in another order in {count}, so they are not well separated"
-            )
-        if is_widening_enough(fit.estimator.is_widened, fit.sample.sampling.effective_cases):
-            return f"{cause}. The intervals and ellipses of the coordinates are widened for that."
-        plane = ', and try align="plane" for the map' * (fit.estimator.can_turn > self._in_plane)
-        return Caution(
-            f"{cause}. The intervals and ellipses may be too narrow. You can still read the values "
-            f"of the dimensions{plane}."
-        )
+        return replicate_notes(self._fit, self._replicates, self._in_plane)
 
 
 def _covariances(drawn: np.ndarray) -> np.ndarray:

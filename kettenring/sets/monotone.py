@@ -15,8 +15,9 @@ from kettenring.solvers.cones import Cone
 from kettenring.solvers.stationary import Stationary
 
 _FIRM = 2.0  # standard errors between 0 and the force that holds a tie
-# The standard errors by which a reversal must lose: before the others adapt to it, and after.
-_FAR, _RIVAL_GAP, _MOST_RIVALS = 7.0, 2.25, 2
+# A reversal that loses by under _NEAR standard errors is a rival. One that loses by under _FAR is
+# one if it loses by under _RIVAL_GAP once the other variables have adapted to it.
+_NEAR, _FAR, _RIVAL_GAP, _MOST_RIVALS = 3.5, 7.0, 2.25, 2
 _REVERSED = (
     "fit about as well, in which the order runs the other way. The relation to the other variables "
     "is probably not monotone, and the intervals and ellipses there may miss widely. Try C() in "
@@ -114,7 +115,9 @@ def doubtful_ties(
     notes = notes if weak else list(map(str, notes))
     nearest = sorted(rivals, key=lambda rival: rival[0])[:_MOST_RIVALS]
     names = [
-        name for gap, start, error, name in nearest if gap < _FAR and _is_rival(point, start, error)
+        name
+        for gap, start, error, name in nearest
+        if gap < _NEAR or (gap < _FAR and _is_rival(point, start, error))
     ]
     return notes + [Caution(f"Other scores of {listing(names)} {_REVERSED}")] * bool(names)
 
