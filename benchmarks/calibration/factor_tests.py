@@ -75,7 +75,7 @@ STUDIES = [
         name + design,
         300,
         partial(real_tests.replicate, _tests, method, name, design, 300),
-        replicates=334,
+        replicates=667,
     )
     for method in METHODS
     for design in DESIGNS

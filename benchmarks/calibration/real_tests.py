@@ -217,13 +217,13 @@ def study(tests: Callable[..., Found], name: str, design: str, n: int, count: in
 
 _SETTINGS = [(design, n) for design in ("", ", clustered") for n in (150, 300, 1_000)]
 STUDIES = [
-    study(tests, name, design, n, 250 if n == 300 else 100)
+    study(tests, name, design, n, 500 if n == 300 else 250 if n > 300 else 100)
     for tests in (dimensions, independence, two_sets, scores, others, permutations)
     for design, n in [*_SETTINGS, (", weighted", 300)]
     for name in HELD_OUT
     if not (design and tests is permutations) and (n == 300 or tests is not others)
 ] + [
-    study(tests, "bfi", design, 300, 400 if design else 1_000)
+    study(tests, "bfi", design, 300, 1_000)
     for tests in (dimensions, independence)
     for design in DESIGNS
 ]

@@ -81,8 +81,8 @@ _CHOSEN = [
     *(("mca", "plane", "gratitude", n, 400) for n in SIZES),
     *(("mca", "axes", name, 300, 400) for name in ("chile", "gratitude")),
     *(("princals", "plane", name, 300, 120) for name in ("wg93", "gratitude")),
-    ("smc aspect", "axes", "wg93", 300, 300),
-    *((f"ca, {loss}", "axes", "wg93", 300, 100) for loss in ("L1", "minimax")),
+    ("smc aspect", "axes", "wg93", 300, 600),
+    *((f"ca, {loss}", "axes", "wg93", 300, 300) for loss in ("L1", "minimax")),
 ]
 STUDIES = [
     Study(f"{method}, {align}", name, n, partial(replicate, method, align, name, n), True, count)
