@@ -78,14 +78,15 @@ ca(table, model="gaussian", loss="ml", ndim=1).tidy("tolerances").round(2)
 # %%
 losses = {name: ca(table, loss=name, ndim=1, n_starts=3) for name in ("ls", "l1", "minimax")}
 errors = {name: (table - fit.reconstruct()).abs().stack() for name, fit in losses.items()}
-pd.DataFrame(errors).agg(["sum", "max"]).round()
+pd.DataFrame(errors).agg(["mean", "max"]).round()
 
 # %%
-pd.DataFrame({name: fit.params.loc["age", "dim1"] for name, fit in losses.items()}).round(2)
+pd.DataFrame({name: losses[name].params.loc["age", "dim1"] for name in ("ls", "l1")}).round(2)
 
 # %% [markdown]
-# They agree on the gradient. They differ most on the youngest group, which one dimension cannot
-# describe. `bootstrap()` gives errors for these two losses.
+# Least squares and L1 agree on the gradient. They differ most on the youngest group, which one
+# dimension cannot describe. Minimax fixes only the scores that bear on its worst cells, and leaves
+# the others some room. `bootstrap()` gives errors for L1 and minimax.
 #
 # ## Typical rows
 #

@@ -164,9 +164,8 @@ class Sequence:
             limit = self.measured(count) or self.limit(count)
             # The null falls as dimensions are taken out, so all that are clear of this one pass.
             # Only that of plain independence knows nothing of cases that vary more than others.
-            if clear := np.count_nonzero(
-                self.values[count:] > limit.mean + CLEAR * limit.deviation
-            ):
+            bar = limit.mean + CLEAR * limit.deviation
+            if clear := np.count_nonzero(self.values[count:] > bar):
                 count += int(clear) if count or self.noise.effects is not None else 1
             elif self.reference(count, is_brief=True).pvalue(self.values[count]) <= LEVEL:
                 count += 1

@@ -105,3 +105,10 @@ def test_resampling_is_seeded_and_its_result_pickles():
     assert "20 bootstrap replicates" in str(first.summary())
     with pytest.raises(KettenringError, match="n_resamples"):
         fit.bootstrap(0)
+
+
+def test_the_ends_of_a_percentile_interval_leave_their_share_of_the_gaps_between_replicates():
+    """39 replicates cut the line into 40 equally likely parts, so 95% is from first to last."""
+    boot = gcca(SUICIDE, CELLS, ndim=1).bootstrap(39, 0)
+    drawn, ends = boot._replicates.params[..., 0], boot.conf_int().to_numpy()
+    np.testing.assert_allclose(ends, np.c_[drawn.min(axis=0), drawn.max(axis=0)], rtol=1e-9)

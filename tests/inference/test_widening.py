@@ -116,6 +116,17 @@ def test_an_ordinal_item_that_could_run_either_way_warns_of_the_map():
         fit.ellipses(align="plane")
 
 
+def test_most_small_samples_warn_of_the_order_that_could_run_either_way():
+    ordinal, warned = "~ " + " + ".join(f"ordinal({item})" for item in "ABCD"), 0
+    for seed in range(20):
+        fit = k.princals(ordinal, WG93.sample(300, replace=True, random_state=seed), n_starts=1)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            fit.ellipses(align="plane")
+        warned += any("the other way" in str(each.message) for each in caught)
+    assert warned >= 16
+
+
 def test_loose_ties_among_good_rating_items_are_only_noted():
     items = [f"{trait}{number}" for trait in "CN" for number in (1, 2, 3, 4)]
     data = datasets.bfi()[items].dropna().astype(int).iloc[:600]
