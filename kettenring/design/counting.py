@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from kettenring.design.chunk import Chunk, Layout
+from kettenring.io.threads import in_threads
 
 MERGED_LEVELS = 128  # a table of two merged factors then stays in the processor's cache
 STRIDE = 131_072  # rows
@@ -151,21 +152,28 @@ def panel_tables(
         panels.append(_Panel(groups[first:stop], levels))
         first = stop
     shares = np.column_stack([np.ones(length) if each is None else each for each in weights])
-    spaces = {width: _membership(length, width) for width in {len(p.groups) for p in panels}}
-    for position, own in enumerate(panels):
-        starts = [np.multiply(group.codes, levels, dtype=np.int32) for group in own.groups]
-        strips, tables = {}, np.empty((levels * count, own.indicators.shape[0]))
-        for width, space in spaces.items():
-            repeated = [np.repeat(each, width) for each in starts]
-            for other in (panel for panel in panels[position:] if len(panel.groups) == width):
-                for cells, (columns, split) in zip(repeated, own.splits, strict=True):
-                    membership = space(len(split) * levels)
-                    np.add(cells, other.codes, out=membership.indices)
-                    table = (membership @ shares).reshape(len(split), -1)
-                    np.matmul(table.T, split, out=tables[:, columns])
-                strips[other] = other.indicators @ tables.reshape(levels, -1)
-        found = np.vstack([strips.pop(other) for other in panels[position:]])
-        yield own.columns, found.reshape(len(found), count, -1).swapaxes(0, 1)
+    count_from = partial(_panel_strip, shares)
+    strips = in_threads(count_from, (panels[first:] for first in range(len(panels))))
+    return zip((panel.columns for panel in panels), strips, strict=True)
+
+
+def _panel_strip(shares: np.ndarray, panels: list[_Panel]) -> np.ndarray:
+    """Return the first panel's tables with all of them."""
+    own, (length, count) = panels[0], shares.shape
+    levels = own.indicators.shape[1]
+    starts = [np.multiply(group.codes, levels, dtype=np.int32) for group in own.groups]
+    strips, tables = {}, np.empty((levels * count, own.indicators.shape[0]))
+    for width in {len(panel.groups) for panel in panels}:
+        space, repeated = _membership(length, width), [np.repeat(each, width) for each in starts]
+        for other in (panel for panel in panels if len(panel.groups) == width):
+            for cells, (columns, split) in zip(repeated, own.splits, strict=True):
+                membership = space(len(split) * levels)
+                np.add(cells, other.codes, out=membership.indices)
+                table = (membership @ shares).reshape(len(split), -1)
+                np.matmul(table.T, split, out=tables[:, columns])
+            strips[other] = other.indicators @ tables.reshape(levels, -1)
+    found = np.vstack([strips.pop(other) for other in panels])
+    return found.reshape(len(found), count, -1).swapaxes(0, 1)
 
 
 class _Panel:

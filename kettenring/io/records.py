@@ -10,11 +10,8 @@ from __future__ import annotations
 import codecs
 import csv
 import io
-import os
 import re
-from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +22,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from kettenring.errors import KettenringError
 from kettenring.io.files import File
 from kettenring.io.options import MAX_ROW_BYTES
+from kettenring.io.threads import in_threads
 
 _QUOTE, _NEWLINE, _SPACE = b'"\n '
 #: Cells up to this many bytes are handled as 64-bit words.
@@ -33,7 +31,6 @@ _SHORT = 64
 _MASKS = [(255 * np.tri(8 * n + 1, 8 * n, -1, np.uint8)).view("<u8") for n in range(9)]
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _FEW_ROWS = 100  # up to which plain Python is quicker than arrays
-_THREADS = min(os.cpu_count() or 1, 4)
 
 Shortcut = Callable[[bytes], Any]
 
@@ -61,7 +58,7 @@ def read_text(file: File, encoding: str, size: int) -> Iterator[tuple[bytes, boo
             yield piece, False
             piece = recoded(following, False)
         piece = (piece + recoded(following + stream.read(), True)).removesuffix(b"\x1a")
-        yield piece.removesuffix(b"\n") + b"\n", True
+        yield piece if piece.endswith(b"\n") else piece + b"\n", True
 
 
 def split_cells(text: str, sep: str) -> list[str]:
@@ -243,17 +240,16 @@ def _whole_lines(pieces: Iterator[tuple[bytes, bool]], size: int) -> Iterator[tu
 
 def _tried(
     pieces: Iterator[tuple[bytes, bool]], shortcut: Shortcut
-) -> Iterator[tuple[bytes, bool, Future[Any] | None]]:
+) -> Iterator[tuple[bytes, bool, Any]]:
     """Have threads try the shortcut on the pieces ahead, but for the first and the last."""
+
+    def attempt(each: tuple[bytes, bool]) -> tuple[bytes, bool, Any]:
+        piece, last = each
+        is_fit = not last and piece.endswith(b"\n") and len(piece) <= MAX_ROW_BYTES
+        return piece, last, shortcut(piece) if is_fit else None
+
     yield *next(pieces), None
-    waiting: deque[tuple[bytes, bool, Future[Any] | None]] = deque()
-    with ThreadPoolExecutor(_THREADS) as pool:
-        for piece, last in pieces:
-            is_fit = not last and piece.endswith(b"\n") and len(piece) <= MAX_ROW_BYTES
-            waiting.append((piece, last, pool.submit(shortcut, piece) if is_fit else None))
-            if len(waiting) > _THREADS:
-                yield waiting.popleft()
-        yield from waiting
+    yield from in_threads(attempt, pieces)
 
 
 def read_blocks(
@@ -267,9 +263,9 @@ def read_blocks(
     rest, first = b"", 1
     pieces = read_text(file, encoding, size)
     plain = ((*each, None) for each in pieces)
-    for piece, last, tried in _tried(_whole_lines(pieces, size), shortcut) if shortcut else plain:
+    for piece, last, rows in _tried(_whole_lines(pieces, size), shortcut) if shortcut else plain:
         # With a rest, the piece starts inside a row, and the shortcut has misread it.
-        if tried and not rest and first > after and (rows := tried.result()):
+        if rows and not rest and first > after:
             rows.first, first = first, first + len(rows)
             yield rows
             continue

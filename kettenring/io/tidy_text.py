@@ -40,10 +40,11 @@ class TidyRows:
         """Return a column, given what earlier rows showed of it."""
         array = self.columns[position]
         if not before.marks:  # it is text, whatever follows
-            lengths = np.diff(_buffers(array)[1])
-            array = array if lengths.min() else _with_nulls(array, lengths > 0)
+            offsets = _buffers(array)[1]
+            is_present = offsets[1:] != offsets[:-1]
+            array = array if is_present.all() else _with_nulls(array, is_present)
             signs = frozenset(["missing"] if array.null_count else [])
-            if before.is_final and _is_clean(array, lengths, missing):
+            if before.is_final and _is_clean(array, missing):
                 return ArrowCells(array, Evidence(before.marks, signs))
             levels = array.unique().drop_null().to_pylist()
             seen = TextCells(np.arange(len(levels)), levels, missing)
@@ -108,17 +109,18 @@ def _quotes_are_plain(array: Any) -> bool:
     return not ((text == _QUOTE).any() and (text.take(offsets[:-1], mode="clip") == _SPACE).any())
 
 
-def _is_clean(array: Any, lengths: np.ndarray, missing: tuple[str, ...]) -> bool:
+def _is_clean(array: Any, missing: tuple[str, ...]) -> bool:
     """Tell by their first and last bytes that no cells are padded or stand for missing."""
     text, offsets = _buffers(array)
     codes = [code.encode() for code in missing if code]
     # Most columns hold no such byte anywhere, which is quicker to see.
-    if text.min() <= _SPACE or text.max() > _LAST_ASCII:
+    least, most = text.min(), text.max()
+    if least <= _SPACE or most > _LAST_ASCII:
         start, end = text.take(offsets[:-1], mode="clip"), text.take(offsets[1:] - 1, mode="clip")
         if min(start.min(), end.min()) <= _SPACE or max(start.max(), end.max()) > _LAST_ASCII:
             return False
     return not any(
-        (text[offsets[:-1][lengths == len(code)]] == code[0]).any()
+        (text[offsets[:-1][np.diff(offsets) == len(code)]] == code[0]).any()
         for code in codes
-        if (text == code[0]).any()
+        if least <= code[0] <= most and (text == code[0]).any()
     )
