@@ -61,7 +61,7 @@ def main() -> None:
     options = parser.parse_args()
     for module in [] if options.page else options.modules or modules:
         run_module(module, options.only, options.replicates, options.jobs)
-        print(f"## {module}\n\n{page.table(page.results(module))}\n", flush=True)
+        print(f"## {module}\n\n{page.module_table(module)}\n", flush=True)
     if not options.no_page:
         page.rewrite()
 

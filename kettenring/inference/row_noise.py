@@ -100,31 +100,37 @@ class RowNoise:
 
         That brings in what the rows do not show: strata, replicates, calibration and the like.
         """
-        own, units = self._variances([each[..., 1:] for each in self.stacks]), 0.0
-        for stack, counts in zip(self.stacks, self.counts, strict=True):
-            masses = (stack[..., 0] ** 2).sum(axis=1)
-            rows = (stack * np.sqrt(counts * masses)[:, None, None]).reshape(-1, stack.shape[2])
-            own += whitened * (whitened * (counts @ masses**2) - 2 * rows[:, 1:].T @ rows[:, 1:])
-            units += counts.sum()
+        counts, masses = self.unit_masses
+        own, units = self._variances([each[..., 1:] for each in self.stacks]), counts.sum()
+        own += whitened * (whitened * (counts @ masses**2) - 2 * self._by_mass)
         pairs, owner = np.triu_indices(self.blocks.count, 1), self.blocks.owner
         totals = self.blocks.sums(self.blocks.sums(own).T)[pairs] * units / (units - 1)
         factors = np.zeros((self.blocks.count,) * 2)
         factors[pairs] = np.divide(variances, totals, np.ones(len(totals)), where=totals > 1e-14)
         return replace(self, factors=(factors + factors.T)[np.ix_(owner, owner)])
 
-    def lengths(self, whitened: np.ndarray) -> np.ndarray:
-        """Return each unit's count, mass, and the squared lengths of its products and of its sums.
+    @cached_property
+    def unit_masses(self) -> tuple[np.ndarray, np.ndarray]:
+        """How often each unit occurs, and its share of the weight."""
+        masses = [(stack[..., 0] ** 2).sum(axis=1) for stack in self.stacks]
+        return np.concatenate(self.counts), np.concatenate(masses)
+
+    def inner_products(self, whitened: np.ndarray) -> np.ndarray:
+        """Return those of each unit's products with themselves, and with all times their masses.
 
         The products are those between blocks, less their mean.
         """
+        (counts, masses), owner = self.unit_masses, self.blocks.owner
         between, found = whitened - np.eye(len(whitened)), []
-        for stack, counts in zip(self.stacks, self.counts, strict=True):
-            roots, units = stack[..., :1], stack[..., 1:]
-            masses = (roots**2).sum((1, 2))
-            own = self._within(units) + 2 * masses[:, None, None] * _times(units, between)
+        weighted = self._by_mass * (owner[:, None] != owner) - between * (counts @ masses**2)
+        for stack in self.stacks:
+            units, mass = stack[..., 1:], (stack[..., 0] ** 2).sum(axis=1)
+            own = self._within(units) + 2 * mass[:, None, None] * _times(units, between)
             squares = (_inner(units, units) ** 2).sum((1, 2)) - (own * units).sum((1, 2))
-            sums = ((roots * units).sum(axis=1) ** 2).sum(axis=1)
-            found.append([counts, masses, squares + masses**2 * (between**2).sum(), sums])
+            pulls = (_times(units, weighted) * units).sum((1, 2)) - mass * np.vdot(
+                between, weighted
+            )
+            found.append([squares + mass**2 * (between**2).sum(), pulls])
         return np.hstack(found)
 
     def edge(self, values: np.ndarray, vectors: np.ndarray) -> Edge:
@@ -136,9 +142,7 @@ class RowNoise:
         taken, residuals, regressors = vectors * (1 - np.sqrt(1 - shared / first)), [], []
         for stack in self.stacks:
             scores = _times(stack[..., 1:], vectors)
-            residuals.append(
-                stack[..., 1:] - _times(scores, taken.T)
-            )  # their covariance is S - FF'
+            residuals.append(stack[..., 1:] - _times(scores, taken.T))  # with covariance S - FF'
             regressors.append(np.concatenate([stack[..., :1], scores / np.sqrt(first)], axis=2))
         loadings = vectors * np.sqrt(shared)
         if self.blocks.sizes.max() > 1:
@@ -171,6 +175,16 @@ class RowNoise:
             dominance=effect * counts @ masses**2,
             push=_push(loadings, shares, slopes / (1 + skew)),
         )
+
+    @cached_property
+    def _by_mass(self) -> np.ndarray:
+        """The sum of the units' matrices, each times its mass."""
+        total = np.zeros((len(self.blocks.owner),) * 2)
+        for stack, counts in zip(self.stacks, self.counts, strict=True):
+            factors = np.sqrt(counts * (stack[..., 0] ** 2).sum(axis=1))
+            rows = (stack[..., 1:] * factors[:, None, None]).reshape(-1, len(total))
+            total += rows.T @ rows
+        return total
 
     @cached_property
     def _alike(self) -> list[np.ndarray]:

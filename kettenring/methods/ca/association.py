@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from kettenring.design.chunk import Chunk
 from kettenring.design.sample import Sample
@@ -57,7 +58,7 @@ def tau_test(sample: Sample, table: Any, null: str, *, classical: bool) -> Hypot
     if classical:
         scale, reference_df, df_denom, reference = 1.0, df, np.inf, "chi-square"
     elif sample.sampling.is_simple:
-        reference_df = (rows - 1) * trace**2 / (c @ c - 2 * (c**3).sum() + (c @ c) ** 2)
+        reference_df = (rows - 1) * _effective_columns(c)
         scale, df_denom = df / reference_df, np.inf
         reference = f"{scale:.3f} times chi-square on {reference_df:,.1f} df (Satterthwaite)"
     else:
@@ -75,6 +76,18 @@ def tau_test(sample: Sample, table: Any, null: str, *, classical: bool) -> Hypot
         scale, reference_df, reference = 1.0, df, found.reference
     pvalue = upper_tail(np.array(statistic / scale), np.array(reference_df), df_denom)
     return HypothesisTest(float(statistic), df, float(pvalue), null, reference, float(df_denom))
+
+
+def _effective_columns(shares: np.ndarray) -> float:
+    """Return Satterthwaite's degrees of freedom for one row: J - 1, if the shares are equal."""
+    square = shares @ shares
+    return (1 - square) ** 2 / (square - 2 * (shares**3).sum() + square**2)
+
+
+def classical_size(rows: int, shares: np.ndarray) -> float:
+    """Return how often the classical test at 5% rejects a true null, given the columns' shares."""
+    df, reference_df = (rows - 1) * (len(shares) - 1), (rows - 1) * _effective_columns(shares)
+    return float(special.chdtrc(reference_df, special.chdtri(df, 0.05) * reference_df / df))
 
 
 def sparse_share(rows: np.ndarray, columns: np.ndarray, cases: float) -> float:

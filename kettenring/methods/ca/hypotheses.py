@@ -83,8 +83,18 @@ def tau_test(
     test = _tau_test(fit, method == "catanova")
     if method == "permutation":
         return _permuted_test(fit, test, association.tau, Draws(count, rng))
-    warn(sparse_notes(fit))
+    warn(sparse_notes(fit) + _unequal_notes(fit) * (method == "catanova"))
     return test
+
+
+def _unequal_notes(fit: Fit[TwoWay]) -> list[str]:
+    rows = fit.estimator.shape[0]
+    size = association.classical_size(rows, fit.estimator.margins[rows:])
+    note = (
+        "The table's columns are not equally common, so at the 5% level this test rejects a true "
+        f'null about {size:.0%} of the time. Use method="asymptotic".'
+    )
+    return [Caution(note)] if size > 0.065 else []
 
 
 @kept("tau_test")

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from kettenring import ca, datasets, mca
+from kettenring import KettenringWarning, ca, datasets, mca
 from kettenring.methods.ca import association
 from kettenring.methods.ca.solvers.deviations import MODELS
 from tests.support import aligned, reference, survey
@@ -230,7 +230,12 @@ def test_the_corrected_test_of_tau_agrees_with_permutations_where_the_classical_
     fit = ca(table, model="nonsymmetric")
     exact = fit.test_tau("permutation", n_resamples=3999).pvalue
     assert fit.test_tau().pvalue == pytest.approx(exact, abs=0.006)
-    assert fit.test_tau("catanova").pvalue < exact / 10
+    with pytest.warns(KettenringWarning, match="rejects a true null about 14% of the time"):
+        assert fit.test_tau("catanova").pvalue < exact / 10
+    shares, rng = table.sum(axis=0) / table.sum(), np.random.default_rng(0)
+    null = rng.multinomial(2000, shares, size=(4000, 3)) / 6000
+    rejected = [5999 * 5 * association.tau(each) > stats.chi2.isf(0.05, 10) for each in null]
+    assert np.mean(rejected) == pytest.approx(association.classical_size(3, shares), abs=0.015)
     cells = pd.DataFrame(table).stack().rename("n").rename_axis(["a", "b"]).reset_index()
     weighted = ca("n ~ a + b", cells.assign(w=2.0), weights="w").test_tau()
     assert weighted.pvalue == pytest.approx(fit.test_tau().pvalue, rel=0.05)
