@@ -120,6 +120,14 @@ def independence(name: str, design: str, n: int, rng: np.random.Generator) -> Fo
     return {"independence": test.pvalue, "pairwise": test.pairwise["pvalue"].dropna()}
 
 
+def independence_of_many(name: str, design: str, n: int, rng: np.random.Generator) -> Found:
+    """Each item is asked three times, with answers that are unrelated."""
+    codes, labels = classes(name, 0, None, False)
+    frame = draw((np.tile(codes, (3, 1)), labels), design, n, rng)
+    fit = mca("~ " + " + ".join(item_names(frame)), frame, ndim=1, **DESIGNS[design])
+    return {f"independence of {3 * len(codes)} items": fit.test_independence().pvalue}
+
+
 def two_sets(name: str, design: str, n: int, rng: np.random.Generator) -> Found:
     options = DESIGNS[design]
     none, one, line = (
@@ -224,6 +232,6 @@ STUDIES = [
     if not (design and tests is permutations) and (n == 300 or tests is not others)
 ] + [
     study(tests, "bfi", design, 300, 1_000)
-    for tests in (dimensions, independence)
+    for tests in (dimensions, independence, independence_of_many)
     for design in DESIGNS
 ]
