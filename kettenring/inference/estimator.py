@@ -51,6 +51,7 @@ class Estimator(ABC):
     bounds = (0.0, np.inf)  # of the values
     ordered_axes = True  # whether a replicate's dimensions may come in another order
     has_one_scoring = False  # whether `params` has one column, however many values there are
+    is_smooth = True  # whether the estimates move smoothly with the data
     follows_replicates = False  # whether `at` brings the object scores up to date
     sign_groups: np.ndarray | None = None  # labels parameters that change sign on their own
 

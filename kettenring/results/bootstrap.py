@@ -353,7 +353,9 @@ class BootstrapResult(Frozen):
         critical = self._critical(alpha, self._fit.quiet_errors.kurtosis if has_errors else None)
         # Resampling understates how close eigenvalues push each other apart.
         doubt = np.sqrt(errors**2 + (_DOUBT * bias) ** 2 + 1.5 * tie_effects(self._fit)[1])
-        low, high = estimator.value_interval(doubt, bias, critical)
+        # Where the estimates jump, a sample that lies beside a jump takes it for a bias.
+        trusted = bias if estimator.is_smooth else bias / 2
+        low, high = estimator.value_interval(doubt, trusted, critical)
         return table.assign(conf_low=low, conf_high=high, bias=bias)
 
     def _further(self, name: str, alpha: float) -> pd.DataFrame:

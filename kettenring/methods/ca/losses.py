@@ -151,6 +151,8 @@ def _axes_of(theta: np.ndarray, deviations: Deviations) -> Axes:
 class LeastAbsolute(Multistart):
     """The approximation with the least sum, or the least maximum, of r_i s_j |error|."""
 
+    is_smooth = False
+
     def solve(self) -> Axes:
         if self.shape[0] * self.shape[1] > _MOST_CELLS:
             raise KettenringError(

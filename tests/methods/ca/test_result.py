@@ -54,6 +54,12 @@ def test_the_absolute_losses_have_bootstrap_errors_only(loss):
     assert (fit.bootstrap(3).bse > 0).all(axis=None)
 
 
+def test_the_interval_of_an_absolute_loss_takes_off_half_of_the_resampled_bias():
+    found = fitted("minimax").bootstrap(8).dimensions.iloc[0]
+    centre = (found["conf_low"] + found["conf_high"]) / 2
+    assert found["estimate"] - centre == pytest.approx(found["bias"] / 2)
+
+
 def replicate_of(kind):
     table, fit = np.random.default_rng(0).poisson(TABLE), fitted(kind)
     chunk = view(fit).sample.rows("The test")
