@@ -55,8 +55,8 @@ def weighted(name: str, n: int, rng: np.random.Generator) -> dict[str, float]:
 
 
 _CHOSEN = [
-    *(("mca", name, n, 1_000 if n == 300 else 400) for name in NAMES + FRESH for n in SIZES),
-    *(("ca", name, n, 500) for name in ("wg93", "occupations") for n in SIZES[1:]),
+    *(("mca", name, n, 1_000) for name in NAMES + FRESH for n in SIZES),
+    *(("ca", name, n, 1_000) for name in ("wg93", "occupations") for n in SIZES[1:]),
     *(("princals", name, n, 300) for name in ("bfi", "wg93") for n in SIZES[1:]),
 ]
 STUDIES = [

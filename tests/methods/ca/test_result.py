@@ -56,8 +56,8 @@ def test_the_absolute_losses_have_bootstrap_errors_only(loss):
 
 def test_the_interval_of_an_absolute_loss_takes_off_half_of_the_resampled_bias():
     found = fitted("minimax").bootstrap(8).dimensions.iloc[0]
-    centre = (found["conf_low"] + found["conf_high"]) / 2
-    assert found["estimate"] - centre == pytest.approx(found["bias"] / 2)
+    root, low, high = np.sqrt(found[["estimate", "conf_low", "conf_high"]])  # it is made for roots
+    assert (root - (low + high) / 2) * 2 * root == pytest.approx(found["bias"] / 2)
 
 
 def replicate_of(kind):
