@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import groupby, pairwise, product
 from typing import Any, cast
 
 import numpy as np
@@ -25,8 +26,8 @@ from kettenring.solvers.blocks import Blocks
 _LEAST_COLUMNS = 6  # smaller matrices are simulated
 _MOST_CELLS, _MOST_PRODUCTS, _MOST_CLUSTER_CELLS = 2e6, 1e9, 5e7
 _MOST_SIMPLE_CASES = 5_000  # past which no case of a simple sample is heavy enough to count
-_BATCH_CELLS = 200_000
-_STEPS = 12
+_BATCH_CELLS, _STACK_ROWS = 200_000, 512
+_STEPS, _PANEL = 12, 48
 _UP_TO_A_POLE = 1 - np.geomspace(0.004, 0.8, 24)[:, None]
 
 
@@ -91,7 +92,9 @@ class RowNoise:
         rows, counts, weights, units = map(np.concatenate, pieces)
         rows *= np.sqrt(weights / (weights @ counts))[:, None]
         if not isinstance(sample.sampling, ClusterSampling):
-            return cls([rows[:, None]], [counts], Blocks(whitening.ranks))
+            cuts = range(_STACK_ROWS, len(rows), _STACK_ROWS)  # short stacks stay in the cache
+            stacks = [each[:, None].copy() for each in np.split(rows, cuts)]
+            return cls(stacks, np.split(counts, cuts), Blocks(whitening.ranks))
         stacks = _stacked(rows * np.sqrt(counts)[:, None], units)
         return cls(stacks, [np.ones(len(each)) for each in stacks], Blocks(whitening.ranks))
 
@@ -147,7 +150,9 @@ class RowNoise:
         loadings = vectors * np.sqrt(shared)
         if self.blocks.sizes.max() > 1:
             axes = self._axes(residuals, loadings)
-            residuals, loadings = [_times(each, axes) for each in residuals], axes.T @ loadings
+            loadings = axes.T @ loadings
+            for each, own in product(residuals, self._panels):
+                each[..., own] = _times(each[..., own], axes[own, own])
         measured, unique = self._variances(residuals) * self.factors, 1 - (loadings**2).sum(axis=1)
         variances = measured + 1e-4 * measured.mean() + 1e-30  # a column may have none at all
         shares = _shares(variances, unique)
@@ -193,6 +198,13 @@ class RowNoise:
         own = sizes[self.blocks.owner]
         return [np.flatnonzero(own == size).reshape(-1, size) for size in np.unique(sizes)]
 
+    @cached_property
+    def _panels(self) -> list[slice]:
+        """Runs of whole blocks, by which a product with a block diagonal matrix skips its zeros."""
+        runs = groupby(self.blocks.slices, lambda block: block.start // _PANEL)
+        starts = [next(run).start for _, run in runs]
+        return [slice(*ends) for ends in pairwise([*starts, len(self.blocks.owner)])]
+
     def _within(self, units: np.ndarray) -> np.ndarray:
         """Multiply each unit's rows by the diagonal blocks of its own matrix."""
         sizes = self.blocks.sizes
@@ -211,8 +223,13 @@ class RowNoise:
         size = len(loadings)
         squares, axes = np.zeros((2, size, size))
         for units, counts in zip(residuals, self.counts, strict=True):
-            between = (_inner(units, units) @ units - self._within(units)) * counts[:, None, None]
-            squares += units.reshape(-1, size).T @ between.reshape(-1, size)
+            gram = _inner(units, units)
+            between = gram * units if units.shape[1] == 1 else gram @ units
+            between -= self._within(units)
+            between *= counts[:, None, None]
+            left, right = units.reshape(-1, size), between.reshape(-1, size)
+            for own in self._panels:
+                squares[own, own] += left[:, own].T @ right[:, own]
         both = squares / np.sqrt(max(squares.trace() / size, 1e-30)) - loadings @ loadings.T
         for columns in self._alike:
             cells = columns[:, :, None], columns[:, None]
