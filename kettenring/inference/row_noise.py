@@ -130,11 +130,10 @@ class RowNoise:
             units, mass = stack[..., 1:], (stack[..., 0] ** 2).sum(axis=1)
             own = self._within(units) + 2 * mass[:, None, None] * _times(units, between)
             squares = (_inner(units, units) ** 2).sum((1, 2)) - (own * units).sum((1, 2))
-            pulls = (_times(units, weighted) * units).sum((1, 2)) - mass * np.vdot(
-                between, weighted
-            )
-            found.append([squares + mass**2 * (between**2).sum(), pulls])
-        return np.hstack(found)
+            found.append([squares, (_times(units, weighted) * units).sum((1, 2))])
+        squares, pulls = np.hstack(found)
+        squares += masses**2 * np.vdot(between, between)
+        return np.array([squares, pulls - masses * np.vdot(between, weighted)])
 
     def edge(self, values: np.ndarray, vectors: np.ndarray) -> Edge:
         """Return the edge beside the eigenvectors `vectors`. `values` are all eigenvalues."""

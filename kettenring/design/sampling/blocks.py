@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -29,10 +29,18 @@ class MeatBlocks(NamedTuple):
     @classmethod
     def of_root(cls, root: np.ndarray, parts: Sequence[slice], df: float) -> MeatBlocks:
         """Return those of T'T, for a root T that has a row for each unit."""
-        pieces = (root[:, part] for part in parts)
-        blocks = (t.T @ t if t.shape[1] < len(t) else t @ t.T for t in pieces)
-        lengths = _squared_lengths(root.T, parts)
-        return cls(blocks, kurtosis(len(root), lengths.sum(axis=1), (lengths**2).sum(axis=1)), df)
+        return cls(root_blocks(root, parts), root_kurtosis(root, parts), df)
+
+
+def root_blocks(root: np.ndarray, parts: Sequence[slice]) -> Iterator[np.ndarray]:
+    """Yield a matrix with the eigenvalues of each diagonal block of T'T."""
+    pieces = (root[:, part] for part in parts)
+    return (t.T @ t if t.shape[1] < len(t) else t @ t.T for t in pieces)
+
+
+def root_kurtosis(root: np.ndarray, parts: Sequence[slice]) -> np.ndarray:
+    lengths = _squared_lengths(root.T, parts)
+    return kurtosis(len(root), lengths.sum(axis=1), (lengths**2).sum(axis=1))
 
 
 def kurtosis(units: float, second: np.ndarray, fourth: np.ndarray) -> np.ndarray:

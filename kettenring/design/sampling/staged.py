@@ -16,7 +16,7 @@ import numpy as np
 
 from kettenring.design.chunk import Chunk
 from kettenring.design.factored import plus_product
-from kettenring.design.sampling.blocks import MeatBlocks
+from kettenring.design.sampling.blocks import MeatBlocks, root_blocks, root_kurtosis
 from kettenring.design.sampling.designs import (
     ROOT_CELLS,
     CaseSampling,
@@ -178,11 +178,11 @@ class StagedClusters(StagedCases, ClusterSampling):
             return ClusterSampling.meat_blocks(self, reduce, scores, parts, is_merged)
         sums = reduce(partial(self._sums, scores))
         roots = list(self._stage_roots(self._residuals(sums)[0]))
-        first_stage = MeatBlocks.of_root(roots[-1], parts, self.df)
+        unequal = root_kurtosis(roots[-1], parts)  # the units of the first stage
         if is_held:
             meat = self._meat(scores, sums)
-            return first_stage._replace(blocks=(meat[part, part] for part in parts))
-        return first_stage._replace(blocks=MeatBlocks.of_root(np.vstack(roots), parts, 0).blocks)
+            return MeatBlocks((meat[part, part] for part in parts), unequal, self.df)
+        return MeatBlocks(root_blocks(np.vstack(roots), parts), unequal, self.df)
 
 
 def group_of(groups: Groups, chunk: Chunk) -> np.ndarray:

@@ -83,7 +83,9 @@ def tau_test(
     test = _tau_test(fit, method == "catanova")
     if method == "permutation":
         return _permuted_test(fit, test, association.tau, Draws(count, rng))
-    warn(sparse_notes(fit) + _unequal_notes(fit) * (method == "catanova"))
+    warn(sparse_notes(fit))
+    if method == "catanova":
+        warn(_unequal_notes(fit))
     return test
 
 
