@@ -222,6 +222,8 @@ def test_dask_gives_the_same_fit(name, method, formula):
 
 def test_the_passes_over_a_stream_do_not_grow_with_the_replicates(folder, monkeypatch):
     monkeypatch.setattr("kettenring.io.read.STREAM_CSV_BYTES", 0)
+    for module in ("design.sampling.blocks", "inference.pair_scores"):  # as in any long stream
+        monkeypatch.setattr(f"kettenring.{module}.MOST_UNEQUAL_CASES", 0)
     passes, reduce = [], FileStream.reduce
     monkeypatch.setattr(FileStream, "reduce", lambda *given: passes.append(1) or reduce(*given))
     counts = []
@@ -229,7 +231,7 @@ def test_the_passes_over_a_stream_do_not_grow_with_the_replicates(folder, monkey
         passes.clear()
         mca("~ a + b + c", folder, design=design).summary()
         counts.append(len(passes))
-    assert 0 < counts[1] <= counts[0] + 2
+    assert 0 < counts[0] < counts[1] <= counts[0] + 2
 
 
 @pytest.mark.parametrize(
