@@ -14,6 +14,7 @@ from kettenring.io.threads import in_threads
 
 MERGED_LEVELS = 128  # a table of two merged factors then stays in the processor's cache
 STRIDE = 131_072  # rows
+_SHORT = 10_000  # rows times the levels of a factor
 _SEVERAL = 3  # weights, from which one sparse product beats a bincount for each
 _MANY_GROUPS, _PANEL_LEVELS, _PANEL_CELLS = 16, 256, 200_000  # see `panel_tables`
 
@@ -123,6 +124,11 @@ def _membership(length: int, width: int = 1) -> Callable[[int], Any]:
     starts = np.arange(length + 1, dtype=np.int32) * width
     arrays = np.ones(length * width), np.zeros(length * width, np.int32), starts
     return cache(lambda cells: csc_array(arrays, (cells, length)))
+
+
+def is_short(layout: Layout, length: float) -> bool:
+    """Whether the rows are so few that spelling them out beats going through all pairs' tables."""
+    return length * max(layout.size / max(len(layout.sizes), 1), 5) <= _SHORT
 
 
 def is_wide(layout: Layout, length: int) -> bool:

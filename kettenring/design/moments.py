@@ -14,6 +14,7 @@ from kettenring.design.counting import (
     STRIDE,
     Merged,
     group_tables,
+    is_short,
     is_wide,
     merge,
     panel_tables,
@@ -78,7 +79,8 @@ def cross_products(
     layout: Layout, chunk: Chunk, weights: Sequence[np.ndarray | None], products: list[np.ndarray]
 ) -> None:
     """Add the sum of w xx' over the coded rows x to a product, for each weight w (None: 1)."""
-    if layout.size**2 * len(chunk) <= _SMALL * max(len(layout.sizes), 1):
+    is_small = layout.size**2 * len(chunk) <= _SMALL * max(len(layout.sizes), 1)
+    if is_small or is_short(layout, len(chunk) * len(weights) / 2):
         dense = layout.dense(chunk)
         for weight, product in zip(weights, products, strict=True):
             product += (dense if weight is None else dense * weight) @ dense.T

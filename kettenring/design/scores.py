@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from kettenring.design.chunk import Chunk, Layout
-from kettenring.design.counting import STRIDE, is_wide, panel_tables
+from kettenring.design.counting import STRIDE, is_short, is_wide, panel_tables
 from kettenring.design.factored import HUGE, Factored, symmetrized
 from kettenring.design.moments import (
     Moments,
@@ -22,7 +22,7 @@ from kettenring.design.moments import (
 )
 
 if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+    from scipy.sparse import csc_array, csr_array
 
 _ROWS, _MOST_TABLES, _TABLE_CELLS = 262_144, 15, 40_000_000  # that are counted at once
 _STRIP = 128  # columns of the tables that are mapped at once
@@ -141,7 +141,7 @@ class RowScores:
 class _IndicatorScores(RowScores):
     layout: Layout
     weights: np.ndarray
-    maps: list[csr_array]
+    maps: list[csc_array]
     within: bool
 
     @property
@@ -154,9 +154,10 @@ class _IndicatorScores(RowScores):
 
         if self.is_sparse:
             return self._sparse_moments(chunk)
-        if len(chunk) * self.size**2 <= _SMALL:
+        is_small = len(chunk) * self.size**2 <= _SMALL
+        if is_small or (is_short(self.layout, len(chunk)) and not self.within):
             return super().moments(chunk)
-        count, maps = len(self.maps), hstack(self.maps, "csr").tocsc()
+        count, maps = len(self.maps), hstack(self.maps, "csc")
         places = np.arange(maps.shape[1]).reshape(count, -1)  # of each map's columns
         diagonals, half = np.zeros(places.shape), np.zeros((self.size, self.size))
         for own, tables in self._strips(chunk):
@@ -183,7 +184,7 @@ class _IndicatorScores(RowScores):
         return totals.T
 
     def then(self, matrix: csr_array) -> RowScores:
-        maps = [(matrix @ each).tocsr() for each in self.maps]
+        maps = [(matrix @ each).tocsc() for each in self.maps]
         function = super().then(matrix).function
         return replace(self, function=function, size=matrix.shape[0], maps=maps)
 
@@ -286,16 +287,16 @@ def indicator_scores(
     (positions, factors) with the categories last, and adds factors times g at those positions.
     With `within`, their `moments` hold only for pairs of scores of the same factor.
     """
-    from scipy.sparse import csr_array
+    from scipy.sparse import csc_array
 
-    def to_map(*parts: tuple[np.ndarray, np.ndarray]) -> csr_array:
-        cells = [np.broadcast_arrays(*part, np.arange(layout.size)) for part in parts]
-        rows, values, columns = (
-            np.concatenate(each, axis=None) for each in zip(*cells, strict=True)
-        )
-        return csr_array((values, (rows, columns)), (size, layout.size))
+    def to_map(rows: np.ndarray, values: np.ndarray) -> csc_array:
+        """Take the entries of each category's column, as categories x entries."""
+        starts = np.arange(layout.size + 1) * rows.shape[1]
+        return csc_array((values.ravel(), rows.ravel(), starts), (size, layout.size))
 
-    maps = [to_map(*terms), *(to_map((at, np.ones(1))) for at in products)]
+    cells = [np.broadcast_arrays(*term, np.empty((1, layout.size)))[:2] for term in terms]
+    maps = [to_map(*(np.vstack(each).T for each in zip(*cells, strict=True)))]
+    maps += [to_map(at[:, None], np.ones(layout.size)) for at in products]
 
     def function(chunk: Chunk) -> np.ndarray:
         indicators = layout.dense(chunk)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 
@@ -93,15 +95,34 @@ class Whitening:
         is_whole = self.ranks.sum() == np.count_nonzero(self.metric) - len(self.bases)
         return bool(self.layout.is_factor.all() and is_whole) and not self.slopes.size
 
+    @property
+    def is_tabular(self) -> bool:
+        """Whether each set's whitened columns follow from one code."""
+        return bool(self.layout.is_factor.all()) and not self.slopes.size
+
+    @cached_property
+    def levels(self) -> list[np.ndarray]:
+        """The whitened columns at each level of each set, if it `is_tabular`."""
+        pieces = zip(self.bases, self.layout.blocks, strict=True)
+        return [basis - self.mean[block] @ basis for basis, block in pieces]
+
+    @cached_property
+    def _runs(self) -> list[np.ndarray]:
+        """The bases, in stacks of neighbours that have one shape. A huge one stands alone."""
+        runs: list[np.ndarray] = []
+        for (levels, _), run in groupby(self.bases, np.shape):
+            alike = list(run)
+            runs += alike if levels > HUGE else [np.array(alike)]
+        return runs
+
     def expand(self, whitened: np.ndarray) -> np.ndarray:
         """Return W times `whitened`: from weights of whitened columns to scores."""
-        pieces = zip(self.bases, self.bounds, self.bounds[1:], strict=False)
-        return np.concatenate([basis @ whitened[start:stop] for basis, start, stop in pieces])
+        return _diagonal_times(self._runs, whitened)
 
     def reduce(self, coded: np.ndarray) -> np.ndarray:
         """Return W' times `coded`: from coded columns to whitened ones."""
-        pieces = zip(self.bases, self.layout.blocks, strict=True)
-        return np.concatenate([basis.T @ coded[block] for basis, block in pieces])
+        runs = [each.T if len(each.shape) == 2 else each.swapaxes(1, 2) for each in self._runs]
+        return _diagonal_times(runs, coded)
 
     def within(self, scores: np.ndarray) -> np.ndarray:
         """Return the covariance of each coded column with its own set's variate."""
@@ -133,6 +154,13 @@ class Whitening:
         if self.slopes.size:
             columns -= self.slopes @ self.given(chunk)
         return columns
+
+    def whitened_columns(self, chunk: Chunk, precision: type = float) -> np.ndarray:
+        """Spell out a short batch as whitened columns x rows."""
+        if not self.is_tabular or self.layout.sizes.max() > HUGE:
+            return self.reduce(self.columns(chunk)).astype(precision, copy=False)
+        tables = [each.T.astype(precision, order="C") for each in self.levels]
+        return self.layout.look_up(chunk, tables)
 
     def project(self, chunk: Chunk, scores: np.ndarray) -> np.ndarray:
         """Return the sum of the sets' variates for each column of scores, as q x rows."""
@@ -169,6 +197,18 @@ def whiten(design: Design, moments: Moments) -> Whitening:
     return Whitening(
         layout, fitted, bases, nulls, metric[active], covariance, mean, slopes, given_basis
     )
+
+
+def _diagonal_times(runs: list[np.ndarray], values: np.ndarray) -> np.ndarray:
+    """Multiply by a block diagonal matrix, which is given as blocks and stacks of blocks."""
+    pieces, start = [], 0
+    for run in runs:
+        *stacked, rows, columns = run.shape
+        count, others = math.prod(stacked), values.shape[1:]
+        own = values[start : (start := start + count * columns)]
+        product = run @ own.reshape(*stacked, columns, math.prod(others))
+        pieces.append(product.reshape(count * rows, *others))
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
 
 def _basis(covariance: np.ndarray, metric: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -25,6 +25,7 @@ CLEAR = 6  # standard deviations above the null, past which no finer test is nee
 _TRACY_WIDOM = -1.2065, 1.2680, 0.2935  # the mean, standard deviation and skewness of the law
 _SMALL, _MOST_SIMULATED, _FEW_BLOCKS = 14, 40, 8
 _BATCH = 50
+_UP_TO_A_POLE = 1 - np.geomspace(1e-5, 0.99, 120)
 
 
 @dataclass(frozen=True)
@@ -244,7 +245,7 @@ class Sequence:
         unique *= left.mean() / unique.mean()
         size, ratio = len(left), self.noise.ratio * self._inflation(loadings)
         cases = len(self.values) / ratio
-        points = (1 - np.geomspace(1e-5, 0.99, 120)) / unique.max()
+        points = _UP_TO_A_POLE / unique.max()
         for _ in range(2):  # the edge is the least of `edges`: find it roughly, then closely
             terms = unique / (1 - np.outer(points, unique))
             edges = 1 / points + terms.mean(axis=1) * (size - 1) / cases

@@ -168,7 +168,7 @@ def _partial_scores(whitening: Whitening, vector: np.ndarray) -> RowScores:
         return by_level.then(block_diag([basis.T for basis in whitening.bases], "csr"))
 
     def function(chunk: Chunk) -> np.ndarray:
-        columns = whitening.reduce(whitening.columns(chunk))
+        columns = whitening.whitened_columns(chunk)
         parts = (blocks.member * vector) @ columns
         return columns * (parts.sum(axis=0) - parts)[blocks.owner]
 

@@ -88,7 +88,8 @@ def _scores(whitening: Whitening, precision: type = float) -> _PairScores:
     owner = np.repeat(np.arange(len(bounds) - 1), whitening.ranks)
     left, right = np.nonzero(owner[:, None] < owner)
     order = np.lexsort((owner[right], owner[left]))
-    left, right, whitened = left[order], right[order], _whitener(whitening, precision)
+    left, right = left[order], right[order]
+    whitened = partial(whitening.whitened_columns, precision=precision)
 
     def function(chunk: Chunk) -> np.ndarray:
         columns = whitened(chunk)
@@ -108,30 +109,11 @@ def _scores(whitening: Whitening, precision: type = float) -> _PairScores:
     )
 
 
-def _is_tabular(whitening: Whitening) -> bool:
-    """Whether each set's whitened columns follow from one code."""
-    return bool(whitening.layout.is_factor.all()) and not whitening.slopes.size
-
-
-def _levels(whitening: Whitening) -> list[np.ndarray]:
-    """Return the whitened columns at each level of each set."""
-    pieces = zip(whitening.bases, whitening.layout.blocks, strict=True)
-    return [basis - whitening.mean[block] @ basis for basis, block in pieces]
-
-
-def _whitener(whitening: Whitening, precision: type = float) -> Callable[[Chunk], np.ndarray]:
-    """Return the function that gives the whitened columns x rows."""
-    if not _is_tabular(whitening):
-        return lambda chunk: whitening.reduce(whitening.columns(chunk))
-    tables: list[np.ndarray] = [each.T.astype(precision, order="C") for each in _levels(whitening)]
-    return partial(whitening.layout.look_up, tables=tables)
-
-
 def _case_traces(sample: Sample, scores: _PairScores, sizes: np.ndarray) -> Traces | None:
     """Return the traces without the meat. None if that cannot be done, or would not be quicker."""
     sampling, chunk, whitening = sample.sampling, sample.chunk, scores.whitening
     factors, is_merged = sampling.case_factors, has_merged_rows(sample)
-    if factors is None or not _is_tabular(whitening) or (sizes**2).sum() > ROOT_CELLS / 3:
+    if factors is None or not whitening.is_tabular or (sizes**2).sum() > ROOT_CELLS / 3:
         return None
     inflation, centring = factors
     if len(inflation) > min(_MOST_STRATA, ROOT_CELLS / scores.size):
@@ -182,7 +164,7 @@ def _pair_traces(
     whitening: Whitening, squares: Moments, strata: np.ndarray, sizes: np.ndarray
 ) -> np.ndarray:
     """Return the trace of each pair's meat, above that of its square. Alike pairs go together."""
-    levels, layout = _levels(whitening), whitening.layout
+    levels, layout = whitening.levels, whitening.layout
     shapes, kind = np.unique([each.shape for each in levels], axis=0, return_inverse=True)
     kind, (first, second) = kind.ravel(), np.triu_indices(len(levels), 1)
     starts, traces = sizes.cumsum() - sizes, np.zeros((2, len(sizes)))
@@ -213,7 +195,7 @@ def _pair_kurtosis(sample: Sample, whitening: Whitening, mass: float) -> np.ndar
     cases, layout = sample.sampling.nobs, whitening.layout
     if cases > MOST_UNEQUAL_CASES:
         return 0.0
-    levels, starts = _levels(whitening), layout.bounds[:-1]
+    levels, starts = whitening.levels, layout.bounds[:-1]
     rows = list(zip(levels, pairwise(whitening.bounds), strict=True))
     left = np.vstack([each @ whitening.whitened[start:stop] for each, (start, stop) in rows])
     inner = np.hstack([left[:, start:stop] @ each.T for each, (start, stop) in rows])
@@ -256,7 +238,7 @@ def _whole_square(
     If two rows' columns have the inner product k_j in set j, their scores have the inner product
     sum_{j<l} k_j k_l, which is half of (sum k_j)^2 - sum k_j^2.
     """
-    layout, columns = whitening.layout, _whitener(whitening)(chunk)
+    layout, columns = whitening.layout, whitening.whitened_columns(chunk)
     between = whitening.whitened - np.eye(len(columns))
     offsets = np.einsum("ij,ij->j", between @ columns, columns) - (between**2).sum() / 2
     mass = chunk.masses.sum()
@@ -265,7 +247,7 @@ def _whole_square(
         shares = chunk.masses / mass / np.maximum(roots, 1e-300)
         strata = (chunk.unit[:, None] == np.arange(len(shrink))) * shrink * shares[:, None]
     # The sum of k_j^2, with both rows' offsets, is linear in the other row's indicators.
-    squares = layout.look_up(chunk, [(levels @ levels.T) ** 2 for levels in _levels(whitening)])
+    squares = layout.look_up(chunk, [(levels @ levels.T) ** 2 for levels in whitening.levels])
     indicators = layout.dense(chunk)
     selves = np.einsum("ij,ij->j", columns, columns) ** 2 - np.einsum(
         "ij,ij->j", squares, indicators

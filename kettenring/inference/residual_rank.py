@@ -98,7 +98,7 @@ def corrections(sample: Sample, whitening: Whitening) -> np.ndarray:
     first, second = first[order], second[order]
 
     def products(chunk: Chunk) -> np.ndarray:
-        columns = whitening.reduce(whitening.columns(chunk))
+        columns = whitening.whitened_columns(chunk)
         return (u.T @ columns[:rank])[first] * (vt @ columns[rank:])[second]
 
     starts = np.searchsorted(np.minimum(first, second), np.arange(1, count))

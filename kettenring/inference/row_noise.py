@@ -26,8 +26,9 @@ from kettenring.solvers.blocks import Blocks
 _LEAST_COLUMNS = 6  # smaller matrices are simulated
 _MOST_CELLS, _MOST_PRODUCTS, _MOST_CLUSTER_CELLS = 2e6, 1e9, 5e7
 _MOST_SIMPLE_CASES = 5_000  # past which no case of a simple sample is heavy enough to count
-_BATCH_CELLS, _STACK_ROWS = 200_000, 512
-_STEPS, _PANEL = 12, 48
+_BATCH_CELLS, _STACK_ROWS = 200_000, 1_024
+_STEPS, _PANEL = 12, 24
+_FEW_ROWS = 1_000  # past which an edge is measured in single precision
 _UP_TO_A_POLE = 1 - np.geomspace(0.004, 0.8, 24)[:, None]
 
 
@@ -128,8 +129,9 @@ class RowNoise:
         weighted = self._by_mass * (owner[:, None] != owner) - between * (counts @ masses**2)
         for stack in self.stacks:
             units, mass = stack[..., 1:], (stack[..., 0] ** 2).sum(axis=1)
-            own = self._within(units) + 2 * mass[:, None, None] * _times(units, between)
-            squares = (_inner(units, units) ** 2).sum((1, 2)) - (own * units).sum((1, 2))
+            own = self._between(units, np.ones(len(units)))
+            own -= 2 * mass[:, None, None] * _times(units, between)
+            squares = (own * units).sum((1, 2))
             found.append([squares, (_times(units, weighted) * units).sum((1, 2))])
         squares, pulls = np.hstack(found)
         squares += masses**2 * np.vdot(between, between)
@@ -142,9 +144,9 @@ class RowNoise:
         heights = (first - 1 + np.sqrt(np.maximum((first - 1) ** 2 - 4 * rest.var(), 0))) / 2
         shared = np.minimum(shared_variances(self.blocks, vectors, heights), first)
         taken, residuals, regressors = vectors * (1 - np.sqrt(1 - shared / first)), [], []
-        for stack in self.stacks:
-            scores = _times(stack[..., 1:], vectors)
-            residuals.append(stack[..., 1:] - _times(scores, taken.T))  # with covariance S - FF'
+        for stack, units in zip(self.stacks, self._columns, strict=True):
+            scores = _times(units, vectors)
+            residuals.append(units - _times(scores, taken.T))  # with covariance S - FF'
             regressors.append(np.concatenate([stack[..., :1], scores / np.sqrt(first)], axis=2))
         loadings = vectors * np.sqrt(shared)
         if self.blocks.sizes.max() > 1:
@@ -181,6 +183,12 @@ class RowNoise:
         )
 
     @cached_property
+    def _columns(self) -> list[np.ndarray]:
+        """The stacks without their first column, in the precision of an `edge`."""
+        is_long = sum(each[..., 0].size for each in self.stacks) > _FEW_ROWS
+        return [each[..., 1:].astype(np.float32 if is_long else float) for each in self.stacks]
+
+    @cached_property
     def _by_mass(self) -> np.ndarray:
         """The sum of the units' matrices, each times its mass."""
         total = np.zeros((len(self.blocks.owner),) * 2)
@@ -206,27 +214,35 @@ class RowNoise:
 
     def _within(self, units: np.ndarray) -> np.ndarray:
         """Multiply each unit's rows by the diagonal blocks of its own matrix."""
-        sizes = self.blocks.sizes
-        if sizes.max() == 1:
+        if self.blocks.sizes.max() == 1:
             return units * (units**2).sum(axis=1, keepdims=True)
-        if units.shape[1] == 1:
-            return units * np.add.reduceat(units**2, sizes.cumsum() - sizes, 2).repeat(sizes, 2)
         found = np.empty_like(units)
         for columns in self._alike:
             own = units.take(columns, axis=2).swapaxes(1, 2).copy()
             found[:, :, columns] = (own @ (own.swapaxes(2, 3).copy() @ own)).swapaxes(1, 2)
         return found
 
+    def _block_squares(self, units: np.ndarray, slopes: np.ndarray | float = 1.0) -> np.ndarray:
+        """Return the squared length of single rows in each block, as rows x blocks."""
+        if self.blocks.sizes.max() == 1:
+            return units[:, 0] ** 2 * slopes
+        return _times(units**2, (self.blocks.member * slopes).T)[:, 0].astype(float)
+
+    def _between(self, units: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Multiply each unit's rows by its count and its own matrix without the diagonal blocks."""
+        if units.shape[1] > 1:
+            between = _inner(units, units) @ units - self._within(units)
+            return np.multiply(between, counts[:, None, None], out=between)
+        own = self._block_squares(units)
+        others = (own.sum(axis=1, keepdims=True) - own) * counts[:, None]
+        return units * others.astype(units.dtype).take(self.blocks.owner, axis=1)[:, None]
+
     def _axes(self, residuals: list[np.ndarray], loadings: np.ndarray) -> np.ndarray:
         """Return axes within the blocks, along which both U and the noise are nearly diagonal."""
         size = len(loadings)
         squares, axes = np.zeros((2, size, size))
         for units, counts in zip(residuals, self.counts, strict=True):
-            gram = _inner(units, units)
-            between = gram * units if units.shape[1] == 1 else gram @ units
-            between -= self._within(units)
-            between *= counts[:, None, None]
-            left, right = units.reshape(-1, size), between.reshape(-1, size)
+            left, right = units.reshape(-1, size), self._between(units, counts).reshape(-1, size)
             for own in self._panels:
                 squares[own, own] += left[:, own].T @ right[:, own]
         both = squares / np.sqrt(max(squares.trace() / size, 1e-30)) - loadings @ loadings.T
@@ -241,7 +257,7 @@ class RowNoise:
         found, step = np.zeros((len(owner),) * 2), _BATCH_CELLS // len(owner) ** 2 + 1
         for units, counts in zip(stacks, self.counts, strict=True):
             if units.shape[1] == 1:
-                squares = units[:, 0] ** 2 * np.sqrt(counts)[:, None]
+                squares = units[:, 0] ** 2 * np.sqrt(counts, dtype=units.dtype)[:, None]
                 found += squares.T @ squares
                 continue
             for some in np.split(units, range(step, len(units), step)):
@@ -255,15 +271,19 @@ class RowNoise:
         T is its matrix without the diagonal blocks, with each column times the root of its slope.
         The peak is 1 if its eigenvalues are alike, and more if one of them stands out.
         """
-        units = units * np.sqrt(slopes)
-        within = self._within(units)
-        gram, own = _inner(units, units), _inner(within, units)
+        if units.shape[1] == 1:
+            parts = self._block_squares(units, slopes)
+            gram, own = parts.sum(axis=1)[:, None, None], _inner(parts[:, None], parts[:, None])
+            inside = np.einsum("cj,cj,cj->c", parts, parts, parts)
+        else:
+            units = units * np.sqrt(slopes)
+            within = self._within(units)
+            gram, own = _inner(units, units), _inner(within, units)
+            inside = np.einsum("cij,cij->c", within, within)
         whole = gram @ gram
         square, third = whole - own, (whole * gram).sum((1, 2))
         peaks = (whole**2).sum((1, 2)) * (gram**2).sum((1, 2)) / np.maximum(third**2, 1e-300)
-        cubes = ((square - 2 * own) * gram).sum((1, 2)) + 2 * np.einsum(
-            "cij,cij->c", within, within
-        )
+        cubes = ((square - 2 * own) * gram).sum((1, 2)) + 2 * inside
         leverages = (_inner(regressors, regressors) * square).sum((1, 2))
         return np.array([np.einsum("cii->c", square), cubes, peaks, leverages])
 
@@ -271,7 +291,7 @@ class RowNoise:
 def _spelt_out(whitening: Whitening, chunk: Chunk) -> list[tuple[np.ndarray, ...]]:
     """Return the rows, counts, weights and units, in a list that adds up over chunks."""
     ones = np.ones(len(chunk))
-    rows = np.column_stack([ones, whitening.reduce(whitening.columns(chunk)).T])
+    rows = np.column_stack([ones, whitening.whitened_columns(chunk).T])
     weights, units = (ones if each is None else each for each in (chunk.weight, chunk.unit))
     return [(rows, chunk.counts, weights, units)]
 
@@ -292,7 +312,8 @@ def _stacked(rows: np.ndarray, units: np.ndarray) -> list[np.ndarray]:
 
 def _times(units: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     count, rows, columns = units.shape
-    return (units.reshape(count * rows, columns) @ matrix).reshape(count, rows, matrix.shape[1])
+    product = units.reshape(count * rows, columns) @ matrix.astype(units.dtype, order="C")
+    return product.reshape(count, rows, matrix.shape[1])
 
 
 def _inner(first: np.ndarray, second: np.ndarray) -> np.ndarray:

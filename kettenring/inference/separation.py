@@ -126,9 +126,8 @@ def near_ties(
     z = np.maximum(gaps[: len(neighbours) - 1], 1e-75)
     error = -np.diff(neighbours) / z
     push = error / (4 * np.maximum(z, _SETTLED))
-    excess, variance, turns = (
-        np.pad(each, 1) for each in (error / (4 * z) - push, 1.5 * push**2, 1 / (4 * z**2))
-    )
+    excess, variance, turns = padded = np.zeros((3, len(z) + 2))
+    padded[:, 1:-1] = error / (4 * z) - push, 1.5 * push**2, 1 / (4 * z**2)
     overstated = np.diff(excess)[:ndim]
     if wobbles is not None and overstated.any():
         overstated *= np.nan_to_num(wobbles / (turns[:-1] + turns[1:])[:ndim], nan=1.0)

@@ -51,15 +51,22 @@ def long_params(fit: Fit, alpha: float) -> pd.DataFrame:
 
 
 def dimensions(fit: Fit, alpha: float = 0.05) -> pd.DataFrame:
+    columns = dimension_columns(fit, alpha, value_doubt(fit))
+    return pd.DataFrame(columns, frames.dim_index(len(fit.estimator.values)))
+
+
+def dimension_columns(
+    fit: Fit, alpha: float, doubt: tuple[np.ndarray, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Return those of `dimensions`, given the `value_doubt`."""
     estimator, critical = fit.estimator, critical_value(alpha, fit.values_df)
-    errors = fit.quiet_errors
     fit.warn_of_errors(on_axes=False)
-    values = estimator.values
-    low, high = estimator.value_interval(*value_doubt(fit), critical)
-    more = {"conf_low": low, "conf_high": high, **estimator.value_shares()}
+    low, high = estimator.value_interval(*doubt, critical)
+    columns = {"estimate": estimator.values, "std_error": fit.quiet_errors.values}
+    columns |= {"conf_low": low, "conf_high": high, **estimator.value_shares()}
     if not fit.sample.sampling.is_simple:
-        more["design_effect"] = design_effects(fit)[1]
-    return frames.wald_table(values, errors.values, critical, frames.dim_index(len(values)), **more)
+        columns["design_effect"] = design_effects(fit)[1]
+    return columns
 
 
 def tie_effects(fit: Fit) -> tuple[Any, Any]:

@@ -15,7 +15,7 @@ from kettenring.inference.intervals import critical_value
 from kettenring.report.summary import Summary
 from kettenring.report.table import Arrays, Table
 from kettenring.results import frames
-from kettenring.results.estimates import convergence, design_effects, dimensions, value_doubt
+from kettenring.results.estimates import convergence, design_effects, dimension_columns, value_doubt
 from kettenring.results.fit import Fit
 from kettenring.results.frames import as_cases
 from kettenring.results.reliability import marked
@@ -50,9 +50,9 @@ def facts(fit: Fit, errors: str = "") -> list[tuple[str, str]]:
 
 
 def dimensions_table(fit: Fit) -> Table:
-    table = dimensions(fit)
+    errors, bias = doubt = value_doubt(fit)
+    table = Arrays(dimension_columns(fit, 0.05, doubt), frames.dim_index(len(errors)))
     footnote = f"Estimate: {fit.wording.value_name[0].lower()}{fit.wording.value_name[1:]}."
-    errors, bias = value_doubt(fit)
     if np.isfinite(errors).any():
         footnote += " 95% intervals" + (", corrected for bias" if np.nan_to_num(bias).any() else "")
         is_widened = (np.abs(bias) > critical_value(0.05, fit.values_df) * errors).any()

@@ -16,7 +16,7 @@ from kettenring.inference.estimator import Replicate
 from kettenring.inference.sandwich import Bread, Linearization
 from kettenring.sets.canonical import Canonical, Solution
 from kettenring.solvers.blocks import Blocks
-from kettenring.solvers.eigen import TIE, extreme, first_positive, tied
+from kettenring.solvers.eigen import TIE, extreme, first_positive, outer_sum, tied
 
 
 class EigenCanonical(Canonical):
@@ -172,7 +172,7 @@ class EigenCanonical(Canonical):
             inverse = Factored.of(diags_array(rest / shares))
             inverse = plus_product(inverse, self.coded.member.T * -rest, self.coded.member)
             return plus_product(inverse, vectors * factors, vectors.T)
-        resolvent = (vectors * factors) @ vectors.T
+        resolvent = outer_sum(vectors, factors)
         for j, block in enumerate(self.coded.slices if rest else []):
             resolvent[block, block] += rest * self.whitening.inverse(j)
         return resolvent

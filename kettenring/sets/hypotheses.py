@@ -30,7 +30,7 @@ from kettenring.results.frames import labels_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FEW_COLUMNS = 200  # for which the fit has, or soon needs, all eigenvectors
+_FEW_COLUMNS = 400  # for which the fit has, or soon needs, all eigenvectors
 
 
 def permutation_draws(method: str, n_resamples: int, rng: Any) -> Draws | None:
@@ -106,7 +106,7 @@ def outcome_table(name: str, title: str, test: HypothesisTest, frame: Any = None
     """Return a table of one test, after any columns of `frame`."""
     if frame is None:
         columns = {name: [value] for name, value in outcome(test).items()}
-        frame = Arrays(columns, pd.Index(["all terms"], name="term"))
+        frame = Arrays(columns, {"term": ["all terms"]})
     else:
         frame = frame.assign(**outcome(test))
     footnote = f"Null hypothesis: {test.null}. Reference: {test.distribution}."

@@ -11,6 +11,8 @@ from kettenring.solvers.blocks import Blocks
 
 TIE = 1e-8  # eigenvalues closer than this are equal but for rounding
 _SMALL, _LARGE = 200, 1000
+# Up to this size numpy's whole spectrum beats a part of it by SciPy, whose threads wait on numpy's.
+_WHOLE = 400
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ def extreme(
         if count <= len(values) and sense * (values[count - 1] - 1) > TIE:
             return values[:count], vectors[:, :count]
     matrix = np.asarray(matrix)
-    if size <= _SMALL:
+    if size <= _WHOLE:
         values, vectors = np.linalg.eigh(matrix)
     elif size > _LARGE and count <= 20 and sense > 0:
         from scipy.sparse.linalg import eigsh
@@ -85,30 +87,14 @@ def extreme(
     return values[::-sense][:count], vectors[:, ::-sense][:, :count]
 
 
-def definite_resolvent(
-    matrix: np.ndarray, values: np.ndarray, vectors: np.ndarray
-) -> np.ndarray | None:
-    """Return the pseudo-inverse of (value I - matrix) at the last of the largest eigenvalues.
-
-    With their vectors deflated it is positive definite, and its inverse costs a fifth of a
-    `spectrum`. Return None if rounding has it otherwise. The matrix is overwritten.
-    """
-    from scipy.linalg.lapack import dpotrf, dpotri
-
-    value, diagonal = values[-1], np.diag_indices(len(matrix))
-    inverse = np.dot(vectors * values, vectors.T)
-    np.subtract(inverse, matrix, out=matrix)
-    matrix[diagonal] += value
-    root, failed = dpotrf(matrix.T, overwrite_a=True)
-    if failed:
-        return None
-    half = dpotri(root, overwrite_c=True)[0]
-    half[diagonal] /= 2
-    factors = np.append(1 / (value - values[:-1]), 0.0) - 1 / value
-    np.dot(vectors * factors, vectors.T, out=inverse)
-    inverse += half
-    inverse += half.T
-    return inverse
+def outer_sum(vectors: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """Return V diag(factors) V'. A matrix times its own transpose takes half the work."""
+    roots = vectors * np.sqrt(np.abs(factors))
+    taken = roots[:, factors < 0]
+    roots[:, factors < 0] = 0
+    total = roots @ roots.T
+    total -= taken @ taken.T
+    return total
 
 
 def tied(values: np.ndarray) -> np.ndarray:

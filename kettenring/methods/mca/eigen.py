@@ -17,17 +17,9 @@ from kettenring.inference.sandwich import Bread, Linearization
 from kettenring.methods.mca.estimator import MCAEstimator, Variant
 from kettenring.sets.eigen import gap_scores
 from kettenring.solvers.blocks import Blocks
-from kettenring.solvers.eigen import (
-    TIE,
-    Spectrum,
-    definite_resolvent,
-    extreme,
-    is_lopsided,
-    spectrum,
-    tied,
-)
+from kettenring.solvers.eigen import TIE, Spectrum, extreme, outer_sum, spectrum, tied
 
-_NARROW, _WIDE, _FEW = 200, 400, 10  # categories, twice; eigenvectors
+_NARROW = 500  # categories
 
 
 class EigenMCA(MCAEstimator):
@@ -44,12 +36,12 @@ class EigenMCA(MCAEstimator):
 
     @property
     def eigenvalues(self) -> np.ndarray:
-        roots = self._all_values * self._unit
+        roots = self._spectrum.all_values * self._unit
         return roots[self.variant.inertias(roots) > TIE]
 
     @cached_property
     def all_inertias(self) -> dict[str, np.ndarray]:
-        roots, terms = self._all_values * self._unit, self.coded.count
+        roots, terms = self._spectrum.all_values * self._unit, self.coded.count
         values = self.variant.inertias(roots := roots[roots > TIE])
         adjusted = self.variant.inertias(roots, "adjusted")
         if self.is_fuzzy or not (self.variant.is_unweighted and adjusted.any()):
@@ -71,23 +63,6 @@ class EigenMCA(MCAEstimator):
         if self.variant.form == "burt":
             return self.burt_distances(between=False)
         return self.whitening.covariance.diagonal() / self.shares**2
-
-    @property
-    def maxvar_values(self) -> np.ndarray:
-        if not self.is_maxvar:
-            return super().maxvar_values
-        return self._all_values[: self.whitening.ranks.sum()]
-
-    def maxvar_vectors(self, count: int) -> np.ndarray:
-        if not self.is_maxvar:
-            return super().maxvar_vectors(count)
-        if self._is_wide:
-            return (
-                self._first_vectors[:, :count] if count <= _FEW else super().maxvar_vectors(count)
-            )
-        vectors = np.zeros((len(self.shares), count))
-        vectors[self.shares > 0] = self._spectrum.vectors[:, :count]
-        return self.whitening.reduce(np.sqrt(self.shares)[:, None] * vectors)
 
     def without_terms(self) -> np.ndarray:
         """Return the Rayleigh quotient of each axis with a term cut out, and the weights reset."""
@@ -190,43 +165,27 @@ class EigenMCA(MCAEstimator):
 
     @cached_property
     def _spectrum(self) -> Spectrum:
-        matrix, _, _, blocks = self._scaled(self.whitening.covariance, self.shares)
-        return spectrum(matrix, blocks)
-
-    @property
-    def _is_wide(self) -> bool:
-        """Whether the eigenvectors of the whole `_spectrum` are too dear."""
-        return len(self.shares) > _WIDE and not is_lopsided(self.coded)
-
-    @cached_property
-    def _all_values(self) -> np.ndarray:
-        """The eigenvalues over `_unit`, though some that are 0 may be left out."""
-        if not self._is_wide:
-            return self._spectrum.all_values
-        if self.is_maxvar:
-            return np.linalg.eigvalsh(self.whitening.whitened)[::-1]
-        return np.linalg.eigvalsh(self._scaled(self.whitening.covariance, self.shares)[0])[::-1]
-
-    @cached_property
-    def _first_vectors(self) -> np.ndarray:
-        whitened = self.whitening.whitened
-        return extreme(whitened, min(_FEW, len(whitened)))[1]
+        """That of the symmetric form over `_unit`."""
+        if not self.is_maxvar:
+            matrix, _, _, blocks = self._scaled(self.whitening.covariance, self.shares)
+            return spectrum(matrix, blocks)
+        # The tests need MAXVAR's, which is smaller by a null vector for each term.
+        vectors = np.hstack([self.whitening.expand(self.maxvar.vectors), self.coded.member.T])
+        vectors *= np.sqrt(self.shares)[:, None]
+        return Spectrum(np.append(self.maxvar.values, np.zeros(self.coded.count)), vectors)
 
     def _resolvent(self, dim: int) -> np.ndarray:
         """Return the pseudo-inverse of (root I - the symmetric form), with both over `_unit`."""
-        values = self.roots[: dim + 1] / self._unit
-        if self._is_wide:
-            matrix, kept, _, _ = self._scaled(self.whitening.covariance, self.shares)
-            vectors = (self.standard[:, : dim + 1] * np.sqrt(self.mass[:, None]))[kept]
-            if (found := definite_resolvent(matrix, values, vectors)) is not None:
-                return found
-        vectors, (factors, rest) = self._spectrum.vectors, self._spectrum.resolvent(values[-1])
+        vectors = self._spectrum.vectors
+        factors, rest = self._spectrum.resolvent(self.roots[dim] / self._unit)
         if rest and has_huge_factor(self.whitening.layout):
             from scipy.sparse import eye_array
 
             identity = Factored.of(rest * eye_array(len(vectors)))
             return plus_product(identity, vectors * factors, vectors.T)
-        return (vectors * factors) @ vectors.T + rest * np.eye(len(vectors))
+        resolvent = outer_sum(vectors, factors)
+        resolvent.flat[:: len(vectors) + 1] += rest
+        return resolvent
 
     def _standard_slopes(self, dim: int, root: np.ndarray, parts: Packing) -> np.ndarray:
         """Differentiate the standard coordinates by the dimension's own scores."""

@@ -38,7 +38,7 @@ class Variant:
     form: str = "indicator"
     scaling: str = "principal"
 
-    @property
+    @cached_property
     def is_unweighted(self) -> bool:
         return bool(np.ptp(self.term_weights) < 1e-12)
 

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 from kettenring import gcca, load, mca, survey_design
-from kettenring.design import scores, whitening
+from kettenring.design import counting, scores, whitening
 from kettenring.inference import sandwich
 from kettenring.methods.mca import eigen
 from kettenring.results.base import view
-from kettenring.solvers.eigen import definite_resolvent, spectrum
+from kettenring.solvers.eigen import outer_sum
 from tests.support import survey
 
 pytestmark = pytest.mark.filterwarnings("ignore::kettenring.errors.KettenringWarning")
@@ -84,22 +84,26 @@ def test_a_fit_with_a_huge_item_is_saved_as_plain_arrays(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("options", [{"ndim": 3}, {"passive": 0, "term_weights": {"q1": 2}}])
-def test_many_items_have_the_errors_of_the_whole_spectrum(options, monkeypatch):
+def test_many_items_and_rows_have_the_errors_of_few(options, monkeypatch):
     def everything():
         fit = mca(with_items(25), **options)
         tests = fit.test_dimensions().to_numpy(float).ravel() if "ndim" in options else []
         return np.concatenate([figures(fit), fit.inertia.to_numpy().ravel(), tests])
 
     expected = everything()
-    monkeypatch.setattr(eigen, "_WIDE", 50)
-    monkeypatch.setattr(eigen, "_FEW", 2)
+    monkeypatch.setattr(eigen, "_NARROW", 50)
     monkeypatch.setattr(sandwich, "_STRIP", 32)
+    monkeypatch.setattr(counting, "_SHORT", 0)
+    monkeypatch.setattr(scores, "_SMALL", 0)
     np.testing.assert_allclose(everything(), expected, rtol=1e-7, atol=1e-10)
 
 
-def test_a_resolvent_needs_all_larger_eigenvalues():
-    root = np.random.default_rng(0).normal(size=(8, 8))
-    whole = spectrum(matrix := root @ root.T)
-    found = definite_resolvent(matrix.copy(), whole.values[:3], whole.vectors[:, :3])
-    np.testing.assert_allclose(found, whole.resolvent_matrix(whole.values[2]), atol=1e-12)
-    assert definite_resolvent(matrix, whole.values[1:3], whole.vectors[:, 1:3]) is None
+def test_the_spectrum_of_maxvar_gives_the_errors_of_that_of_the_indicators(monkeypatch):
+    expected = figures(mca(with_items(12)))
+    monkeypatch.setattr(eigen.EigenMCA, "is_maxvar", False)
+    np.testing.assert_allclose(figures(mca(with_items(12))), expected, rtol=1e-7, atol=1e-10)
+
+
+def test_a_sum_of_outer_products_takes_factors_of_either_sign():
+    vectors, factors = np.random.default_rng(0).normal(size=(6, 4)), np.array([2.0, -1.0, 0, 0.5])
+    np.testing.assert_allclose(outer_sum(vectors, factors), vectors * factors @ vectors.T)

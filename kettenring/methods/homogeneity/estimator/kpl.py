@@ -148,7 +148,7 @@ class Kpl(Canonical):
             return np.array(result) / sets
 
         def gaps(chunk: Chunk) -> np.ndarray:
-            moves = influence.rows(whitening.reduce(whitening.columns(chunk)))
+            moves = influence.rows(whitening.whitened_columns(chunk))
             return np.diff(moves[:, -1], axis=0) / sets
 
         count, spelled = len(self.neighbours) - 1, max(size, self.rotations.size)
