@@ -11,7 +11,7 @@ import sys
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cache
-from itertools import groupby, islice
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -262,18 +262,16 @@ def join_cells(parts: list[Cells], reading: CellType) -> Any:
     """Return the values of a whole column, with text as plain text."""
     if reading.kind != "text":
         return np.concatenate([part.read(reading) for part in parts])
-    pieces = []
-    for is_coded, run in groupby(parts, lambda part: isinstance(part, TextCells)):
-        if is_coded:
-            pieces.append(_join_text(list(run)))
-        else:
-            arrays = [part.array for part in run if isinstance(part, ArrowCells)]
-            pieces.append(pd.array(sys.modules["pyarrow"].chunked_array(arrays), dtype="str"))
-    return (
-        pieces[0]
-        if len(pieces) == 1
-        else pd.concat(map(pd.Series, pieces), ignore_index=True).array
-    )
+    if not any(isinstance(part, ArrowCells) for part in parts):
+        return _join_text(parts)
+    arrays = [part.array if isinstance(part, ArrowCells) else _in_arrow(part) for part in parts]
+    return pd.array(sys.modules["pyarrow"].chunked_array(arrays), dtype="str")
+
+
+def _in_arrow(part: Any) -> Any:
+    arrow = sys.modules["pyarrow"]
+    levels = arrow.array(part.levels, arrow.large_string())
+    return levels.take(arrow.array(part.codes, mask=part.codes < 0))
 
 
 def _join_text(parts: list[Any]) -> Any:

@@ -17,6 +17,7 @@ from kettenring.io.cells import ArrowCells, Evidence, TextCells
 from kettenring.io.extras import require
 
 _QUOTE, _SPACE, _LAST_ASCII = b'" ~'
+_BEGINS_SPACE = np.isin(np.arange(256), [*range(_SPACE + 1), 194, 225, 226, 227])  # in UTF-8
 
 
 def is_available() -> bool:
@@ -40,11 +41,11 @@ class TidyRows:
         """Return a column, given what earlier rows showed of it."""
         array = self.columns[position]
         if not before.marks:  # it is text, whatever follows
-            offsets = _buffers(array)[1]
+            text, offsets = _buffers(array)
             is_present = offsets[1:] != offsets[:-1]
             array = array if is_present.all() else _with_nulls(array, is_present)
             signs = frozenset(["missing"] if array.null_count else [])
-            if before.is_final and _is_clean(array, missing):
+            if before.is_final and _is_clean(text, offsets, missing):
                 return ArrowCells(array, Evidence(before.marks, signs))
             levels = array.unique().drop_null().to_pylist()
             seen = TextCells(np.arange(len(levels)), levels, missing)
@@ -73,17 +74,17 @@ def parse(lines: bytes, sep: str, width: int) -> TidyRows | None:
         )
     except arrow.ArrowInvalid:
         return None
-    if any(column.num_chunks != 1 for column in table.columns):
+    chunked = table.columns
+    if any(column.num_chunks != 1 for column in chunked):
         return None
-    columns = [column.chunk(0) for column in table.columns]
+    columns = [column.chunk(0) for column in chunked]
     if quote and not all(map(_quotes_are_plain, columns)):
         return None
     blank = np.ones(len(table), bool)
     for column in columns:
         text, offsets = _buffers(column)
         start = text.take(offsets[:-1], mode="clip")
-        # These bytes begin the spaces of ASCII and of Unicode.
-        blank &= (np.diff(offsets) == 0) | (start <= _SPACE) | np.isin(start, [194, 225, 226, 227])
+        blank &= (offsets[1:] == offsets[:-1]) | _BEGINS_SPACE.take(start)
         if not blank.any():
             return TidyRows(columns)
     return None
@@ -109,9 +110,8 @@ def _quotes_are_plain(array: Any) -> bool:
     return not ((text == _QUOTE).any() and (text.take(offsets[:-1], mode="clip") == _SPACE).any())
 
 
-def _is_clean(array: Any, missing: tuple[str, ...]) -> bool:
+def _is_clean(text: np.ndarray, offsets: np.ndarray, missing: tuple[str, ...]) -> bool:
     """Tell by their first and last bytes that no cells are padded or stand for missing."""
-    text, offsets = _buffers(array)
     codes = [code.encode() for code in missing if code]
     # Most columns hold no such byte anywhere, which is quicker to see.
     least, most = text.min(), text.max()
