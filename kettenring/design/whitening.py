@@ -159,7 +159,7 @@ class Whitening:
         """Spell out a short batch as whitened columns x rows."""
         if not self.is_tabular or self.layout.sizes.max() > HUGE:
             return self.reduce(self.columns(chunk)).astype(precision, copy=False)
-        tables = [each.T.astype(precision, order="C") for each in self.levels]
+        tables: list[np.ndarray] = [each.T.astype(precision, order="C") for each in self.levels]
         return self.layout.look_up(chunk, tables)
 
     def project(self, chunk: Chunk, scores: np.ndarray) -> np.ndarray:

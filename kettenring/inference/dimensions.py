@@ -25,6 +25,7 @@ CLEAR = 6  # standard deviations above the null, past which no finer test is nee
 _TRACY_WIDOM = -1.2065, 1.2680, 0.2935  # the mean, standard deviation and skewness of the law
 _SMALL, _MOST_SIMULATED, _FEW_BLOCKS = 14, 40, 8
 _BATCH = 50
+_MARGIN, _LEAST_EXPECTED = 0.75, 2  # standard deviations; cases in a cell
 _UP_TO_A_POLE = 1 - np.geomspace(1e-5, 0.99, 120)
 
 
@@ -160,7 +161,8 @@ class Sequence:
 
     def supported(self) -> int:
         """Count the dimensions up to the first that its test does not set apart from chance."""
-        count = 0
+        if (count := self._first_verdict()) < 0:
+            return 0
         while count < self.testable:
             limit = self.measured(count) or self.limit(count)
             # The null falls as dimensions are taken out, so all that are clear of this one pass.
@@ -174,6 +176,25 @@ class Sequence:
                 break
         return min(count, self.testable)
 
+    def _first_verdict(self) -> int:
+        """Return 1 if the limit leaves no doubt that dimension 1 passes, -1 that it fails, or 0.
+
+        In a simple sample without rare cells, the limit rejects 3-7% at `LEVEL`. So it is well
+        within `_MARGIN` of what a simulation would find.
+        """
+        if self.categories is None or self.noise.effects is not None or not self._has_limit:
+            return 0
+        shares, limit = self.categories.metric, self.limit(0)
+        beyond = (self.values[0] - limit.quantile(1 - LEVEL)) / limit.deviation
+        is_sparse = self.noise.cases * shares[shares > 0].min() ** 2 < _LEAST_EXPECTED
+        return 0 if is_sparse or abs(beyond) < _MARGIN else int(np.sign(beyond))
+
+    @property
+    def _has_limit(self) -> bool:
+        """Whether the matrix is large enough for its `limit`."""
+        is_even = self.blocks.count >= _FEW_BLOCKS and self.noise.effects is None
+        return len(self.values) > (_SMALL if is_even else _MOST_SIMULATED)
+
     def reference(
         self, earlier: int, draws: Draws | None = None, *, is_brief: bool = False
     ) -> Reference:
@@ -184,9 +205,8 @@ class Sequence:
         """
         if known := self.measured(earlier):
             return known
-        limit, value, size = self.limit(earlier), self.values[earlier], len(self.values)
-        is_even = self.blocks.count >= _FEW_BLOCKS and self.noise.effects is None
-        if size > (_SMALL if is_even else _MOST_SIMULATED):
+        limit, value = self.limit(earlier), self.values[earlier]
+        if self._has_limit:
             return limit
         if earlier and not -2 < limit.score(value) < CLEAR:
             return limit

@@ -28,7 +28,7 @@ _MOST_CELLS, _MOST_PRODUCTS, _MOST_CLUSTER_CELLS = 2e6, 1e9, 5e7
 _MOST_SIMPLE_CASES = 5_000  # past which no case of a simple sample is heavy enough to count
 _BATCH_CELLS, _STACK_ROWS = 200_000, 1_024
 _STEPS, _PANEL = 12, 24
-_FEW_ROWS = 1_000  # past which an edge is measured in single precision
+_FEW_ROWS = 1_000
 _UP_TO_A_POLE = 1 - np.geomspace(0.004, 0.8, 24)[:, None]
 
 
@@ -182,11 +182,14 @@ class RowNoise:
             push=_push(loadings, shares, slopes / (1 + skew)),
         )
 
+    @property
+    def precision(self) -> type:
+        """That in which null distributions are worked out."""
+        return np.float32 if sum(each[..., 0].size for each in self.stacks) > _FEW_ROWS else float
+
     @cached_property
     def _columns(self) -> list[np.ndarray]:
-        """The stacks without their first column, in the precision of an `edge`."""
-        is_long = sum(each[..., 0].size for each in self.stacks) > _FEW_ROWS
-        return [each[..., 1:].astype(np.float32 if is_long else float) for each in self.stacks]
+        return [each[..., 1:].astype(self.precision) for each in self.stacks]
 
     @cached_property
     def _by_mass(self) -> np.ndarray:

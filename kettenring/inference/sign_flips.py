@@ -11,6 +11,7 @@ import numpy as np
 from kettenring.inference.row_noise import RowNoise
 
 _LEAST_DRAWS, _MOST_DRAWS = 150, 500
+_BATCH_CELLS = 100_000
 _WORK = 2e10  # multiplications, for all draws
 
 
@@ -21,13 +22,16 @@ def flipped_extremes(noise: RowNoise) -> np.ndarray | None:
     count = min(int(_WORK / (len(owner) ** 2 * (len(rows) + 8 * len(owner)))), _MOST_DRAWS)
     if count < _LEAST_DRAWS:
         return None
+    rows = rows.astype(noise.precision)
     between = np.sqrt(noise.factors) * (owner[:, None] != owner)
-    rng, found = np.random.default_rng(0), np.empty((count, 2))
-    for draw in found:
-        signs = 2.0 * rng.integers(2, size=(units.max() + 1, noise.blocks.count)) - 1
-        flipped = rows * signs.repeat(noise.blocks.sizes, axis=1)[units]
-        draw[:] = 1 + np.linalg.eigvalsh(flipped.T @ flipped * between)[[0, -1]]
-    return found
+    rng, found = np.random.default_rng(0), []
+    step = _BATCH_CELLS // (len(owner) * (len(rows) + len(owner))) + 1
+    for start in range(0, count, step):
+        shape = min(step, count - start), units.max() + 1, noise.blocks.count
+        signs = 2 * rng.integers(2, size=shape).astype(np.int8) - 1
+        flipped = rows * signs.take(units, axis=1).take(owner, axis=2)
+        found.append(np.linalg.eigvalsh(flipped.swapaxes(1, 2) @ flipped * between)[:, [0, -1]])
+    return 1 + np.vstack(found)
 
 
 def _rows(noise: RowNoise) -> tuple[np.ndarray, np.ndarray]:

@@ -7,9 +7,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import kettenring as k
+from kettenring.inference import row_noise
 from kettenring.inference.row_noise import RowNoise
 from kettenring.results.base import view
-from kettenring.sets.dimensions import _flipped, _row_noise, dimension_tests
+from kettenring.sets.dimensions import _flipped, _row_noise, _sequence, dimension_tests
 from kettenring.sets.hypotheses import maxvar_spectrum
 from kettenring.solvers.blocks import Blocks
 
@@ -131,3 +132,35 @@ def test_a_doubtful_first_dimension_has_one_pvalue_however_the_rows_come(tmp_pat
         assert_allclose(other.test_dimensions().iloc[0], first, rtol=1e-8)
     permuted = fit.test_dimensions(method="permutation", n_resamples=1999, rng=0).iloc[0]
     assert first["null_high"] == pytest.approx(permuted["null_high"], rel=0.02)
+
+
+def test_the_limit_settles_the_count_only_where_the_signs_would_agree():
+    rng, verdicts = np.random.default_rng(0), []
+    for _ in range(40):
+        frame = pd.DataFrame(rng.integers(3, size=(200, 10)))
+        frame[0] = frame[0].mask(rng.random(200) < 0.3, frame[1])
+        fit = view(k.mca(frame))
+        verdicts.append(verdict := _sequence(fit)._first_verdict())
+        pvalue = _flipped(fit, 1).pvalue(maxvar_spectrum(fit)[0])
+        assert verdict in (0, 1 if pvalue <= 0.05 else -1)
+    assert set(verdicts) == {-1, 0, 1}
+
+
+def test_the_limit_does_not_settle_the_count_of_rare_answers():
+    frame = pd.DataFrame(np.random.default_rng(0).random((300, 20)) < 0.03)
+    assert _sequence(view(k.mca(frame)))._first_verdict() == 0
+
+
+@pytest.mark.parametrize("design", [{}, {"weights": "w"}, {"weights": "w", "cluster": "psu"}])
+def test_single_precision_keeps_five_digits_of_the_nulls(design, monkeypatch):
+    frame = CLUSTERED.assign(w=np.geomspace(1e-6, 1, 300))
+    frame = frame.drop(columns=list({"w", "psu"} - set(design.values())))
+
+    def nulls():
+        fit = view(k.mca(frame, **design))
+        return [*dimension_tests(fit, most=5)["null_high"][:5], _flipped(fit, 1).quantile(0.95)]
+
+    expected = nulls()
+    monkeypatch.setattr(row_noise, "_FEW_ROWS", 0)
+    assert nulls() != expected
+    assert_allclose(nulls(), expected, rtol=1e-5)
