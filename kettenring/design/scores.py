@@ -283,8 +283,9 @@ def indicator_scores(
 ) -> RowScores:
     """Return `size` scores of a row's indicators g. They may be fuzzy.
 
-    The scores at ``products[s]`` are g times ``g @ weights[:, s]``. Each of the `terms` is a pair
-    (positions, factors) with the categories last, and adds factors times g at those positions.
+    The scores at the run of positions ``products[s]`` are g times ``g @ weights[:, s]``. Each of
+    the `terms` is a pair (positions, factors) with the categories last, and adds factors times g
+    at those positions.
     With `within`, their `moments` hold only for pairs of scores of the same factor.
     """
     from scipy.sparse import csc_array
@@ -301,8 +302,8 @@ def indicator_scores(
     def function(chunk: Chunk) -> np.ndarray:
         indicators = layout.dense(chunk)
         scores = maps[0] @ indicators
-        for at, factor in zip(products, weights.T @ indicators, strict=True):
-            scores[at] += indicators * factor
+        for start, factor in zip(products[:, 0], weights.T @ indicators, strict=True):
+            scores[start : start + layout.size] += indicators * factor
         return scores
 
     if len(layout.numeric):  # the cross-tables serve only where an indicator is its own square

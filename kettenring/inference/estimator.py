@@ -205,7 +205,7 @@ class Points:
         """Those of the dimensions, up to a common factor."""
         return self.masses @ np.nan_to_num(self.principal) ** 2
 
-    @property
+    @cached_property
     def contributions(self) -> np.ndarray:
         if self.parts is not None:
             return self.parts

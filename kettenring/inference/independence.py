@@ -141,10 +141,9 @@ def partial_independence(
             for term in range(blocks.count)
         ]
         null_draws = np.transpose(by_term)
-    table = pd.DataFrame(
-        _test_table(sample, statistic, blocks.sizes, correction, null_draws)[0], index
-    )
-    effect = table["design_effect"].mean() if "design_effect" in table else 1.0
+    columns = _test_table(sample, statistic, blocks.sizes, correction, null_draws)[0]
+    table = pd.DataFrame(columns, index)
+    effect = table["design_effect"].mean() if "design_effect" in columns else 1.0
     if draws or not abs(value - 1) < CLEAR_OF_NOISE * np.sqrt(effect * len(vector) / cases):
         return table, []
     remedy = "" if needs_correction(sample) else ' Use method="permutation".'

@@ -128,7 +128,7 @@ def _power_sums(scores: RowScores, bread: Bread, chunk: Chunk) -> np.ndarray:
     sums = np.zeros((5, len(bread.matrix)))
     for batch in chunk.batches(max(scores.size, scores.width)):
         influence = bread.matrix @ scores.function(batch)[bread.columns]
-        sums += [influence**power @ batch.masses for power in range(5)]
+        sums += np.cumprod([np.ones_like(influence), *[influence] * 4], axis=0) @ batch.masses
     return sums
 
 

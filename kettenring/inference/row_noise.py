@@ -331,13 +331,13 @@ def _shares(variances: np.ndarray, unique: np.ndarray) -> np.ndarray:
     """
     shares = np.full(len(unique), 1 / len(unique))
     rise = 1 + np.sqrt(variances.sum() / len(unique))  # as in a Wishart matrix
+    unique = unique / rise
     for _ in range(_STEPS):
         spread = variances @ shares
-        parts = np.sqrt(shares * spread)
-        cubes = parts**3
-        terms = parts - 0.6 * np.cbrt(rise / cubes.sum() ** 2) * cubes
-        slopes = (unique / rise + terms / shares + variances @ (terms / spread)) / parts.sum()
-        shares = shares * np.exp(0.8 * (slopes - shares @ slopes).clip(-1, 1))
+        parts = np.sqrt(squares := shares * spread)
+        terms = parts * (1 - 0.6 * (rise / (parts @ squares) ** 2) ** (1 / 3) * squares)
+        slopes = unique + terms / shares + variances @ (terms / spread)
+        shares *= np.exp(0.8 * ((slopes - shares @ slopes) / parts.sum()).clip(-1, 1))
         shares /= shares.sum()
     return shares
 

@@ -41,7 +41,7 @@ _PVALUE = re.compile(r"pvalue(_\w+|\d+)?")
 _SHARE = re.compile(r"(\w+_)?(share|cumulative|contribution|ctr)(_\w+|\d+)?")
 _COUNT = re.compile(r"df(_\w+)?|n(_\w+)?|nobs|count|cases|levels|rank|missing|iterations")
 _ERROR = re.compile(r"std_error|se\d+")
-_MINUS_ZERO = re.compile(r"-[0.]+(%|e\+00)?")
+_MINUS_ZERO = re.compile(r"-[0.]+(%|e\+00)?(?!\S)")
 # The columns of a family are on one scale, and so get the same number of decimals.
 _FAMILIES = (re.compile(r"estimate|std_error|conf_low|conf_high"), re.compile(r"(dim|se)\d+"))
 
@@ -146,10 +146,12 @@ def format_cells(column: Values, rows: list[int], form: Format) -> list[str]:
         cells = list(map(form, values))
     else:
         cells = [_any_cell(value, column.is_numeric, form) for value in values]
-    for row in [row for row, text in enumerate(cells) if text[:2] == "-0"]:
-        if _MINUS_ZERO.fullmatch(cells[row]) and is_number(values[row]):
-            cells[row] = cells[row][1:]
-    return cells if is_plain_text("".join(cells)) else list(map(printable, cells))
+    joined = " ".join(cells)
+    if _MINUS_ZERO.search(joined):
+        for row, text in enumerate(cells):
+            if _MINUS_ZERO.fullmatch(text) and is_number(values[row]):
+                cells[row] = text[1:]
+    return cells if is_plain_text(joined) else list(map(printable, cells))
 
 
 def _any_cell(value: Any, numeric: bool, form: Callable[[Any], str]) -> str:
@@ -192,7 +194,7 @@ def _real_formats(family: list[tuple[str, np.ndarray]]) -> list[Format]:
         if (own or 0) > _MOST_DECIMALS or top >= _LARGEST_FIXED:
             formats.append(".2e")
         elif _ERROR.fullmatch(name):
-            formats.append(partial(_error, decimals=decimals, noise=noise))
+            formats.append(partial(_error, f",.{decimals}f", 10.0**-decimals, noise))
         else:
             formats.append(f",.{decimals}f")
     return formats
@@ -211,10 +213,9 @@ def _decimals(name: str, size: np.ndarray) -> int | None:
     return max(needed, usual)
 
 
-def _error(value: float, decimals: int, noise: float) -> str:
+def _error(form: str, unit: float, noise: float, value: float) -> str:
     """Never print a standard error as zero unless it is."""
-    unit = 10.0**-decimals
-    return f"<{unit:.{decimals}f}" if noise < value <= unit / 2 else f"{value:,.{decimals}f}"
+    return f"<{unit:{form}}" if noise < value <= unit / 2 else format(value, form)
 
 
 def _whole(value: float) -> str:

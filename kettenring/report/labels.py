@@ -54,7 +54,7 @@ def wrap(text: str, width: int, measure: Measure = display_width) -> list[str]:
     """Break a line at spaces, and inside a word only if the word is too wide. Nothing is cut."""
     if measure(text) <= width:
         return [text]
-    lines = [""]
+    lines, measure = [""], len if measure is display_width and text.isascii() else measure
     for gap, word in re.findall(r"( *)([^ ]+)", text):
         if measure(lines[-1] + gap + word) <= width:
             lines[-1] += gap + word

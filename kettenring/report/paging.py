@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from kettenring.report.columns import follows
@@ -25,7 +26,10 @@ class Panel:
 
 def split(grid: Grid, width: int, measure: Measure = display_width) -> list[Panel]:
     """Split a grid into panels no wider than `width`, wrapping text before it splits."""
-    natural, least = _width_ranges(grid, width, measure)
+    cells, natural = _widths(grid, measure)
+    if _span(range(len(natural)), natural) - GAP <= width:
+        return [Panel(grid.title, list(grid.columns), list(grid.rows), natural)]
+    least = _least_widths(grid, width, measure, cells, natural)
     stubs = list(range(grid.stubs))
     room = width + GAP - sum(least[position] + GAP for position in stubs)
 
@@ -62,28 +66,35 @@ def _part_of(row: Row, shown: list[int]) -> Row:
     return Row(tuple(row.cells[position] for position in shown), row.opens_group)
 
 
-def _width_ranges(grid: Grid, width: int, measure: Measure) -> tuple[list[int], list[int]]:
-    """Return the width at which nothing in each column wraps, and the least that it may get."""
-    natural, least = [], []
-    for position, column in enumerate(grid.columns):
-        texts = {row.cells[position] for row in grid.rows}
+def _widths(grid: Grid, measure: Measure) -> tuple[list[int], list[int]]:
+    """Return the width of each column's cells, and that at which nothing in it wraps."""
+    cells = [0] * len(grid.columns)
+    for position, texts in enumerate(zip(*(row.cells for row in grid.rows), strict=True)):
         is_plain = measure is display_width and "".join(texts).isascii()
-        cells = max(map(len if is_plain else measure, texts), default=0)
+        cells[position] = max(map(len, texts) if is_plain else map(measure, set(texts)))
+    pairs = zip(cells, grid.columns, strict=True)
+    return cells, [max(own, measure(column.heading), 1) for own, column in pairs]
+
+
+def _least_widths(
+    grid: Grid, width: int, measure: Measure, cells: list[int], natural: list[int]
+) -> list[int]:
+    least = []
+    for position, column in enumerate(grid.columns):
         word = max(map(measure, column.heading.split()), default=0)
-        natural.append(max(cells, measure(column.heading), 1))
         if position < grid.stubs:
             floor = min(_NARROWEST_TEXT, width // (2 * grid.stubs) - GAP)
         elif column.numeric:
-            floor = min(max(cells, min(word, _WIDEST_HEADING_WORD), 1), width // 3)
+            floor = min(max(cells[position], min(word, _WIDEST_HEADING_WORD), 1), width // 3)
             # A long label above short numbers would otherwise become a tower of syllables.
-            floor = max(floor, min(natural[-1] // 4, _WIDEST_HEADING_WORD))
+            floor = max(floor, min(natural[position] // 4, _WIDEST_HEADING_WORD))
         else:
             floor = _NARROWEST_TEXT
-        least.append(min(natural[-1], floor))
-    return natural, least
+        least.append(min(natural[position], floor))
+    return least
 
 
-def _span(positions: list[int], widths: list[int]) -> int:
+def _span(positions: Iterable[int], widths: list[int]) -> int:
     return sum(widths[position] + GAP for position in positions)
 
 
@@ -98,8 +109,6 @@ def _pack(units: list[list[int]], widths: list[int], room: int) -> list[list[int
 
 def _widen(widths: list[int], natural: list[int], width: int) -> list[int]:
     """Hand the spare room, a character at a time, to the narrowest column that still wraps."""
-    if sum(natural) + GAP * (len(natural) - 1) <= width:
-        return natural
     for _ in range(width + GAP - sum(widths) - GAP * len(widths)):
         wrapping = [p for p in range(len(widths)) if widths[p] < natural[p]]
         if not wrapping:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from kettenring.report import columns
-from kettenring.report.labels import printable
+from kettenring.report.labels import is_plain_text, printable
 
 _DIMENSION = re.compile(r"dim\d+")
 
@@ -88,7 +88,8 @@ def format_table(table: Table, *, shorten: bool = False) -> Grid:
     grouped = len(stubs) > 1
     groups = [list(range(count))] if count else []
     if grouped:
-        groups = [list(run) for _, run in groupby(range(count), lambda row: labels[row][0])]
+        firsts = [label[0] for label in labels]
+        groups = [list(run) for _, run in groupby(range(count), firsts.__getitem__)]
     quotas = _quotas([len(group) for group in groups], table.max_rows if shorten else count)
     shown = [row for group, quota in zip(groups, quotas, strict=False) for row in group[:quota]]
     formatted = _cells(table, body, values, shown)
@@ -171,6 +172,8 @@ def _levels(index: pd.Index | dict[str, list[str]]) -> Iterator[tuple[Any, list[
 
 
 def _texts(labels: list[Any]) -> list[str]:
+    if set(map(type, labels)) == {str} and is_plain_text("".join(labels)):
+        return labels
     return ["NaN" if columns.is_missing(each) else printable(each) for each in labels]
 
 

@@ -38,16 +38,9 @@ class TextWriter:
         for panel in split(grid, WIDTH):
             rule = "-" * (sum(panel.widths) + GAP * (len(panel.widths) - 1))
             self.heading(panel.title)
-            headings = [column.heading for column in panel.columns]
-            self._lines += [rule, *_row(headings, panel, to_bottom=True), rule]
-            template = (" " * GAP).join(
-                f"{{:{'>' if column.numeric else '<'}{width}}}"
-                for column, width in zip(panel.columns, panel.widths, strict=True)
-            )
-            for row in panel.rows:
-                line = template.format(*row.cells)
-                fits = line.isascii() and len(line) == len(rule)
-                self._lines += [line] if fits else _row(row.cells, panel)
+            headings = [tuple(column.heading for column in panel.columns)]
+            self._lines += [rule, *_rows(headings, panel, to_bottom=True), rule]
+            self._lines += _rows([row.cells for row in panel.rows], panel)
             self._lines.append(rule)
         for footnote in grid.footnotes:
             self._lines += wrap(footnote, WIDTH)
@@ -57,7 +50,7 @@ class TextWriter:
             self._lines += _hanging("- ", item)
 
     def fragment(self) -> str:
-        return "\n".join(line.rstrip() for line in self._lines)
+        return "\n".join(map(str.rstrip, self._lines))
 
 
 def _hanging(lead: str, text: str) -> list[str]:
@@ -65,7 +58,18 @@ def _hanging(lead: str, text: str) -> list[str]:
     return [lead + first, *(" " * len(lead) + line for line in rest)]
 
 
-def _row(cells: Sequence[str], panel: Panel, to_bottom: bool = False) -> list[str]:
+def _rows(rows: list[tuple[str, ...]], panel: Panel, to_bottom: bool = False) -> list[str]:
+    pairs = zip(panel.columns, panel.widths, strict=True)
+    template = (" " * GAP).join(f"%{width if own.numeric else -width}s" for own, width in pairs)
+    lines, length = [], sum(panel.widths) + GAP * (len(panel.widths) - 1)
+    for cells in rows:
+        line = template % cells
+        fits = line.isascii() and len(line) == length
+        lines += [line] if fits else _wrapped_row(cells, panel, to_bottom)
+    return lines
+
+
+def _wrapped_row(cells: Sequence[str], panel: Panel, to_bottom: bool) -> list[str]:
     wrapped = [wrap(cell, width) for cell, width in zip(cells, panel.widths, strict=True)]
     if to_bottom:
         height = max(map(len, wrapped), default=0)
