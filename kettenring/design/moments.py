@@ -80,7 +80,8 @@ def cross_products(
 ) -> None:
     """Add the sum of w xx' over the coded rows x to a product, for each weight w (None: 1)."""
     is_small = layout.size**2 * len(chunk) <= _SMALL * max(len(layout.sizes), 1)
-    if is_small or is_short(layout, len(chunk) * len(weights) / 2):
+    work = sum(0.5 if each is None else 1 for each in weights)  # a matrix times itself takes half
+    if is_small or is_short(layout, len(chunk) * work):
         dense = layout.dense(chunk)
         for weight, product in zip(weights, products, strict=True):
             product += (dense if weight is None else dense * weight) @ dense.T

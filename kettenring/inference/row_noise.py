@@ -94,7 +94,7 @@ class RowNoise:
         rows *= np.sqrt(weights / (weights @ counts))[:, None]
         if not isinstance(sample.sampling, ClusterSampling):
             cuts = range(_STACK_ROWS, len(rows), _STACK_ROWS)  # short stacks stay in the cache
-            stacks = [each[:, None].copy() for each in np.split(rows, cuts)]
+            stacks = np.split(rows[:, None], cuts)
             return cls(stacks, np.split(counts, cuts), Blocks(whitening.ranks))
         stacks = _stacked(rows * np.sqrt(counts)[:, None], units)
         return cls(stacks, [np.ones(len(each)) for each in stacks], Blocks(whitening.ranks))
@@ -294,7 +294,8 @@ class RowNoise:
 def _spelt_out(whitening: Whitening, chunk: Chunk) -> list[tuple[np.ndarray, ...]]:
     """Return the rows, counts, weights and units, in a list that adds up over chunks."""
     ones = np.ones(len(chunk))
-    rows = np.column_stack([ones, whitening.whitened_columns(chunk).T])
+    rows = np.ones((len(chunk), 1 + whitening.bounds[-1]))
+    rows[:, 1:] = whitening.whitened_columns(chunk).T
     weights, units = (ones if each is None else each for each in (chunk.weight, chunk.unit))
     return [(rows, chunk.counts, weights, units)]
 

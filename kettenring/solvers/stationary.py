@@ -132,8 +132,11 @@ class Stationary:
     def _cholesky(self) -> np.ndarray | None:
         free = self.tangent(self.tangent(self.hessian).T) / self.scale
         matrix = self.normals @ self.normals.T - free
-        factor, failed = scipy.linalg.lapack.dpotrf(matrix, lower=True)
-        return None if failed or not factor.diagonal().min() ** 2 > 1e-8 else factor
+        try:  # SciPy's would wait for numpy's threads at each step
+            factor = np.linalg.cholesky(matrix)
+        except np.linalg.LinAlgError:
+            return None
+        return factor.T if factor.diagonal().min() ** 2 > 1e-8 else None
 
     @property
     def is_isolated(self) -> bool:
@@ -142,6 +145,4 @@ class Stationary:
 
     def solve(self, forces: np.ndarray) -> np.ndarray:
         """Return the free move of the weights that offsets a change `forces` of the equations."""
-        return scipy.linalg.lapack.dpotrs(
-            self._cholesky, self.tangent(forces) / self.scale, lower=True
-        )[0]
+        return scipy.linalg.lapack.dpotrs(self._cholesky, self.tangent(forces) / self.scale)[0]
