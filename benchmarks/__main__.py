@@ -42,8 +42,8 @@ def _megabytes(field: str) -> float:
 def measure(case: Case, table: Any) -> dict[str, Any]:
     """Return the best time, the peak memory beyond the data and the imports, and the numbers."""
     mca_summary(data.items(50))
-    if case.name in ("prince", "cca-zoo"):
-        __import__({"cca-zoo": "cca_zoo.linear"}.get(case.name, case.name))
+    if module := {"prince": "prince", "cca-zoo": "cca_zoo.linear"}.get(case.name.split(",")[0]):
+        __import__(module)
     gc.collect()
     ctypes.CDLL("libc.so.6").malloc_trim(0)  # or the work could reuse freed memory unseen
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak

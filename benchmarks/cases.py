@@ -263,6 +263,8 @@ CASES = [
     *_group(
         "10,000 x 300 x 5",
         partial(data.items, 10_000, 300),
+        ("prince, first run", prince, None, 1),
+        ("mca summary, first run", mca_summary, "prince, first run", 1),
         ("prince", prince, None, 3),
         *((*case, 3) for case in _MCA),
     ),
@@ -283,7 +285,7 @@ CASES = [
             "ordinal princals",
             surveys.ordinal_princals,
             ("2,000 x 40 ratings", "ordinal princals"),
-            1,
+            2,
             False,
         ),
     ),

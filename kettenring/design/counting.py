@@ -14,7 +14,7 @@ from kettenring.io.threads import in_threads
 
 MERGED_LEVELS = 128  # a table of two merged factors then stays in the processor's cache
 STRIDE = 131_072  # rows
-_SHORT = 10_000  # rows times the levels of a factor
+_SHORT = 7_500  # rows times the levels of a factor
 _SEVERAL = 3  # weights, from which one sparse product beats a bincount for each
 _MANY_GROUPS, _PANEL_LEVELS, _PANEL_CELLS = 16, 256, 200_000  # see `panel_tables`
 

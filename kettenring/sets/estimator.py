@@ -25,7 +25,7 @@ from kettenring.inference.sandwich import Bread, Derived, Linearization
 from kettenring.inference.supplementary import AxisDerivatives, ObjectFeatures
 from kettenring.sets.passive import passive_notes, regression_shifts
 from kettenring.solvers.blocks import Blocks
-from kettenring.solvers.eigen import Spectrum, spectrum
+from kettenring.solvers.eigen import WHOLE, Spectrum, spectrum
 
 
 class SetsEstimator(Estimator):
@@ -69,6 +69,11 @@ class SetsEstimator(Estimator):
         """The spectrum of MAXVAR, in the whitened columns. No imputed cell has a part in it."""
         whitening = self.sample.as_observed(self.whitening)[1]
         return spectrum(whitening.compact, Blocks(whitening.ranks))
+
+    @property
+    def is_maxvar_at_hand(self) -> bool:
+        """Whether `maxvar` is known already, or costs no more than one of its vectors."""
+        return "maxvar" in vars(self) or self.whitening.ranks.sum() <= WHOLE
 
     @property
     def maxvar_values(self) -> np.ndarray:

@@ -30,8 +30,6 @@ from kettenring.results.frames import labels_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FEW_COLUMNS = 400  # for which the fit has, or soon needs, all eigenvectors
-
 
 def permutation_draws(method: str, n_resamples: int, rng: Any) -> Draws | None:
     check_choice("method", method, ("asymptotic", "permutation"))
@@ -64,7 +62,7 @@ def partial_tests(
 
 def _partial(fit: Fit, axis: int, draws: Draws | None = None) -> tuple[pd.DataFrame, list[str]]:
     estimator = fit.estimator
-    is_known = estimator.is_maxvar and not axis and estimator.whitening.ranks.sum() <= _FEW_COLUMNS
+    is_known = estimator.is_maxvar and not axis and estimator.is_maxvar_at_hand
     known = estimator.maxvar_vectors(1)[:, 0] if is_known else None
     return partial_independence(fit.sample, estimator.whitening, axis, draws, known)
 

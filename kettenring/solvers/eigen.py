@@ -12,7 +12,7 @@ from kettenring.solvers.blocks import Blocks
 TIE = 1e-8  # eigenvalues closer than this are equal but for rounding
 _SMALL, _LARGE = 200, 1000
 # Up to this size numpy's whole spectrum beats a part of it by SciPy, whose threads wait on numpy's.
-_WHOLE = 400
+WHOLE = 400
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ def extreme(
         if count <= len(values) and sense * (values[count - 1] - 1) > TIE:
             return values[:count], vectors[:, :count]
     matrix = np.asarray(matrix)
-    if size <= _WHOLE:
+    if size <= WHOLE:
         values, vectors = np.linalg.eigh(matrix)
     elif size > _LARGE and count <= 20 and sense > 0:
         from scipy.sparse.linalg import eigsh
