@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 
 from kettenring.solvers.blocks import Blocks
+from kettenring.solvers.cholesky import Cholesky
 from kettenring.solvers.cones import Cone
 from kettenring.solvers.criteria import Criterion
 from kettenring.solvers.jacobian import Jacobian
@@ -129,14 +130,9 @@ class Stationary:
         return hessian
 
     @cached_property
-    def _cholesky(self) -> np.ndarray | None:
+    def _cholesky(self) -> Cholesky | None:
         free = self.tangent(self.tangent(self.hessian).T) / self.scale
-        matrix = self.normals @ self.normals.T - free
-        try:  # SciPy's would wait for numpy's threads at each step
-            factor = np.linalg.cholesky(matrix)
-        except np.linalg.LinAlgError:
-            return None
-        return factor.T if factor.diagonal().min() ** 2 > 1e-8 else None
+        return Cholesky.of(self.normals @ self.normals.T - free, 1e-8)
 
     @property
     def is_isolated(self) -> bool:
@@ -145,4 +141,5 @@ class Stationary:
 
     def solve(self, forces: np.ndarray) -> np.ndarray:
         """Return the free move of the weights that offsets a change `forces` of the equations."""
-        return scipy.linalg.lapack.dpotrs(self._cholesky, self.tangent(forces) / self.scale)[0]
+        assert self._cholesky is not None
+        return self._cholesky.solve(self.tangent(forces) / self.scale)

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.linalg
 from scipy import special
 
 from kettenring.solvers.ascent import Convergence, Settings
+from kettenring.solvers.cholesky import Cholesky
 
 _STALLED = 25  # steps without gain, after which parameters that still move are running off
 
@@ -85,9 +85,8 @@ def _climb(
         information *= np.outer(scale, scale)
         error = float(np.abs(gradient * scale).max())
         while damping < 1e12:
-            factor, failed = scipy.linalg.lapack.dpotrf(information + damping * np.eye(theta.size))
-            if not failed:
-                step = scale * scipy.linalg.lapack.dpotrs(factor, gradient * scale)[0]
+            if factor := Cholesky.of(information + damping * np.eye(theta.size)):
+                step = scale * factor.solve(gradient * scale)
                 moved = model.logs(theta + step.reshape(theta.shape))
                 if (deviance := model.deviance(moved)) <= history[-1] + 1e-14:
                     break

@@ -18,6 +18,7 @@ import scipy.linalg
 
 from kettenring.solvers.ascent import Convergence, Settings
 from kettenring.solvers.blocks import Blocks
+from kettenring.solvers.cholesky import Cholesky
 from kettenring.solvers.cones import Cone
 from kettenring.solvers.eigen import TIE
 from kettenring.solvers.fixed_point import Step, best_fixed_point
@@ -107,11 +108,10 @@ class Homogeneity:
             turn = np.outer(weights[:, s], identity[t]) - np.outer(weights[:, t], identity[s])
             turn = tangents.T @ turn.ravel()
             stiffness += np.outer(turn, turn) / (turn @ turn)
-        factor, failed = scipy.linalg.lapack.dpotrf(stiffness, lower=True)
-        if failed or not factor.diagonal().min() ** 2 > 1e-8:
+        if (factor := Cholesky.of(stiffness, 1e-8)) is None:
             return None
         forces = np.hstack([np.eye(size * ndim), -slopes.T / (2 * sums)])
-        moves = tangents @ scipy.linalg.cho_solve((factor, True), tangents.T @ forces)
+        moves = tangents @ factor.solve(tangents.T @ forces)
         changes = slopes @ moves
         changes[:, size * ndim :] += np.diag(products)
         changes = (changes / sums[:, None]).reshape(ndim, ndim, -1)
