@@ -239,11 +239,15 @@ CASES = [
         lambda: data.items(MILLION).astype(str),
         *((name, work, (_BIG, "prince"), 2) for name, work, _ in _MCA),
     ),
-    *_group(
-        "1,000,000 x 20 x 5, CSV",
-        partial(surveys.csv_folder, MILLION),
-        ("pandas' read_csv", partial(read_items, pd.read_csv)),
-        ("read_table", partial(read_items, kettenring.read_table), "pandas' read_csv"),
+    *(
+        case
+        for kind, folder in (("CSV", surveys.csv_folder), ("CSV export", surveys.export_folder))
+        for case in _group(
+            f"{_BIG}, {kind}",
+            partial(folder, MILLION),
+            ("pandas' read_csv", partial(read_items, pd.read_csv)),
+            ("read_table", partial(read_items, kettenring.read_table), "pandas' read_csv"),
+        )
     ),
     *_group(
         "300 x 20 x 5",

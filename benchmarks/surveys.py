@@ -54,6 +54,15 @@ def csv_folder(rows: int) -> tempfile.TemporaryDirectory[str]:
     return folder
 
 
+def export_folder(rows: int) -> tempfile.TemporaryDirectory[str]:
+    """Write the items with accents, gaps as NA, a weight, and the line ends of Windows."""
+    folder, rng = tempfile.TemporaryDirectory(), np.random.default_rng(3)
+    table = data.items(rows).apply(lambda each: each.cat.rename_categories({"often": "très bien"}))
+    table = table.mask(rng.random(table.shape) < 0.05).assign(weight=rng.uniform(1, 3, rows))
+    table.to_csv(Path(folder.name) / "items.csv", index=False, na_rep="NA", lineterminator="\r\n")
+    return folder
+
+
 def python(arguments: str, folder: tempfile.TemporaryDirectory[str]) -> None:
     """Run a new Python with these arguments, where "{}" stands for the folder."""
     words = [word.format(folder.name) for word in arguments.split()]

@@ -14,6 +14,7 @@ from kettenring.io.cells import (
     Cells,
     CellType,
     Evidence,
+    NumberCells,
     TextCells,
     examine,
     plain_numbers,
@@ -23,7 +24,7 @@ from kettenring.io.encoding import detect_encoding
 from kettenring.io.extent import count_footnotes, find_layout, find_separator, totals
 from kettenring.io.files import File
 from kettenring.io.options import SEPARATORS, Options
-from kettenring.io.records import Block, RawCells, read_blocks, read_text
+from kettenring.io.records import Block, RawCells, plain_lines, read_blocks, read_text
 
 BLOCK_BYTES = 4 * 2**20
 _SAMPLE_BYTES = 2**20
@@ -70,7 +71,7 @@ class DelimitedFile:
         self.notes[note] = None
 
     def _separator(self) -> str:
-        text, _ = next(read_text(self.file, self.encoding, _SAMPLE_BYTES))
+        text = plain_lines(next(read_text(self.file, self.encoding, _SAMPLE_BYTES))[0])
         if re.match(rb'\s*(<\?xml|<!doctype|<html|<table|%PDF|\[\s*\{|\{\s*")', text, re.I):
             raise KettenringError(
                 f"{self.file.name} holds HTML, XML, PDF or JSON, not a table of delimited text. "
@@ -109,6 +110,7 @@ class DelimitedFile:
         With `whole`, the parts are to be joined as plain text, and need no codes.
         """
         positions = {name: j for j, name in enumerate(self.layout.names)}
+        measured, missing = self.measured.difference(as_text), self.options.missing
         blank_rows, ragged_rows, examples = 0, 0, list[int]()
         swallowing: list[int] = []
         # Each column of a block has a fixed cost, so a very wide table gets larger blocks.
@@ -120,15 +122,16 @@ class DelimitedFile:
 
         whole = whole and self.sep != " " and tidy_text.is_available()
         offer = shortcut if whole and len(names) < 2000 else None
-        if offer and len(names) <= 50:  # Arrow is quicker on a block that stays in the cache
+        if offer and len(names) <= 50:  # smaller blocks leave less of Arrow's work space behind
             size //= 2
         after = max(self.skip, default=0)
         for block in read_blocks(self.file, self.encoding, self.sep, size, offer, after):
             if isinstance(block, tidy_text.TidyRows):
-                missing = self.options.missing
-                cells: dict[str, Cells] = {
-                    name: block.cells(positions[name], before[name], missing) for name in names
-                }
+                cells: dict[str, Cells] = {}
+                for name in names:
+                    at = positions[name]
+                    found = self._numbers(name, block.raw(at)) if name in measured else None
+                    cells[name] = found or block.cells(at, before[name], missing)
                 yield Part(cells, block.first + np.arange(len(block)))
                 continue
             numbers = block.first + np.arange(len(block))
@@ -146,7 +149,7 @@ class DelimitedFile:
                 columns = zip(
                     names, block.columns(rows, [positions[n] for n in names]), strict=True
                 )
-                cells = {name: self._cells(name, raw, name in as_text) for name, raw in columns}
+                cells = {name: self._cells(name, raw, name in measured) for name, raw in columns}
                 if whole and sum(not c.evidence.marks for c in cells.values()) > len(positions) / 2:
                     before, whole = {name: c.evidence for name, c in cells.items()}, False
                 yield Part(cells, numbers[rows])
@@ -191,13 +194,13 @@ class DelimitedFile:
             )
         return np.flatnonzero(wrong)
 
-    def _cells(self, name: str, raw: RawCells, as_text: bool) -> Cells:
-        missing = self.options.missing
-        if name in self.measured and not as_text:
-            numbers = plain_numbers(raw.fixed_width(), self.sample[name], missing)
-            if numbers is not None:
-                return numbers
-        return TextCells(*raw.factorize(), missing)
+    def _cells(self, name: str, raw: RawCells, is_measured: bool) -> Cells:
+        if is_measured and (numbers := self._numbers(name, raw)):
+            return numbers
+        return TextCells(*raw.factorize(), self.options.missing)
+
+    def _numbers(self, name: str, raw: RawCells) -> NumberCells | None:
+        return plain_numbers(raw.fixed_width(), self.sample[name], self.options.missing)
 
     def _drop_footer(self, block: Block, keep: np.ndarray) -> None:
         """Unmark remarks below the table, and then a last row that holds its column sums."""

@@ -23,10 +23,10 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def detect_encoding(file: File, given: str | None) -> tuple[str, list[str]]:
-    """Return the file's encoding, with a note if that is a guess."""
+def detect_encoding(file: File, given: str | None) -> tuple[str | None, list[str]]:
+    """Return the file's encoding, with a note if that is a guess. None is proven UTF-8."""
     if file.decoded:
-        return "utf-8", []
+        return None, []
     if given:
         return given, []
     start = file.head(4096)
@@ -42,7 +42,7 @@ def detect_encoding(file: File, given: str | None) -> tuple[str, list[str]]:
             "name its format with the option format."
         )
     lines = _lines_beyond_utf8(file)
-    return _code_page(lines) if lines else ("utf-8", [])
+    return _code_page(lines) if lines else (None, [])
 
 
 def _lines_beyond_utf8(file: File) -> bytes:

@@ -27,6 +27,7 @@ from kettenring.io.threads import in_threads
 _QUOTE, _NEWLINE, _SPACE = b'"\n '
 #: Cells up to this many bytes are handled as 64-bit words.
 _SHORT = 64
+PADDING = bytes(_SHORT)
 #: `_MASKS[n][k]` keeps the first k bytes of n words.
 _MASKS = [(255 * np.tri(8 * n + 1, 8 * n, -1, np.uint8)).view("<u8") for n in range(9)]
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -35,16 +36,16 @@ _FEW_ROWS = 100  # up to which plain Python is quicker than arrays
 Shortcut = Callable[[bytes], Any]
 
 
-def read_text(file: File, encoding: str, size: int) -> Iterator[tuple[bytes, bool]]:
-    """Yield pieces of the text as UTF-8 with plain line ends, and whether each is the last."""
-    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
-    is_utf8 = codecs.lookup(encoding).name == "utf-8"
+def read_text(file: File, encoding: str | None, size: int) -> Iterator[tuple[bytes, bool]]:
+    """Yield pieces of the text as UTF-8, and whether each is the last. None ends inside a CRLF.
+
+    Without an `encoding`, the file is known to be valid UTF-8, and a piece may end inside a letter.
+    """
+    decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
 
     def recoded(raw: bytes, is_last: bool) -> bytes:
-        if is_utf8 and raw.isascii() and b"\r" not in raw and decoder.getstate() == (b"", 0):
-            return raw
         try:
-            return decoder.decode(raw, is_last).encode()
+            return decoder.decode(raw, is_last).encode() if decoder else raw
         except UnicodeError as error:
             raise KettenringError(
                 f"{file.name} is not in the encoding {encoding}: {error}. Name the right one "
@@ -55,10 +56,18 @@ def read_text(file: File, encoding: str, size: int) -> Iterator[tuple[bytes, boo
         piece = recoded(stream.read(size), False).removeprefix(codecs.BOM_UTF8)
         # A short end joins the piece before it, so that the last piece holds any footer.
         while len(following := stream.read(size)) == size:
-            yield piece, False
-            piece = recoded(following, False)
+            yield piece.removesuffix(b"\r"), False
+            piece = b"\r" * piece.endswith(b"\r") + recoded(following, False)
         piece = (piece + recoded(following + stream.read(), True)).removesuffix(b"\x1a")
         yield piece if piece.endswith(b"\n") else piece + b"\n", True
+
+
+def plain_lines(text: bytes) -> bytes:
+    """End all lines with a line feed alone."""
+    if b"\r" not in text:
+        return text
+    translator = io.IncrementalNewlineDecoder(None, translate=True)  # quicker than two replacements
+    return translator.decode(text.decode("latin-1"), True).encode("latin-1")
 
 
 def split_cells(text: str, sep: str) -> list[str]:
@@ -88,7 +97,7 @@ class Block:
     """Whole rows of text. Row `i` is `data[starts[i]:ends[i]]`, and is numbered `first + i`."""
 
     def __init__(self, data: bytes, sep: str, first: int = 1, last: bool = False) -> None:
-        self.data, self.sep, self.first, self.last = data + bytes(_SHORT), sep, first, last
+        self.data, self.sep, self.first, self.last = data + PADDING, sep, first, last
         codes = np.frombuffer(data, np.uint8)
         stops = codes == _NEWLINE
         stops |= codes == ord(sep)
@@ -147,14 +156,15 @@ class Block:
                 starts = self.bounds.take(first + position, mode="clip") + 1
                 ends = self.bounds.take(first + position + 1, mode="clip")
                 ends = np.where(widths > position, ends, starts)
-            yield RawCells(self, starts, ends - starts)
+            yield RawCells(self.data, self.sep, starts, ends - starts)
 
 
 @dataclass
 class RawCells:
-    """The bytes of one column of a block."""
+    """The bytes of one column. The data end with `PADDING`."""
 
-    block: Block
+    data: bytes
+    sep: str
     starts: np.ndarray
     lengths: np.ndarray
 
@@ -163,7 +173,7 @@ class RawCells:
         count = (max(int(self.lengths.max()), 1) + 7) // 8
         if count * 8 > _SHORT:
             return None
-        data = self.block.data
+        data = self.data
         kind = "<u8" if count == 1 else f"V{8 * count}"
         anywhere = np.ndarray(len(data) - 8 * count + 1, kind, data, strides=(1,))
         words = anywhere[self.starts.astype(np.intp)].view("<u8").reshape(-1, count)
@@ -186,10 +196,10 @@ class RawCells:
             distinct = list(known)
         joined = b"\0".join(distinct).decode()
         texts = joined.split("\0")
-        return codes, [_unquote(t, self.block.sep) for t in texts] if '"' in joined else texts
+        return codes, [_unquote(t, self.sep) for t in texts] if '"' in joined else texts
 
     def _slices(self, rows: np.ndarray | slice) -> list[bytes]:
-        data = self.block.data
+        data = self.data
         spans = zip(self.starts[rows].tolist(), self.lengths[rows].tolist(), strict=True)
         return [data[start : start + length] for start, length in spans]
 
@@ -226,7 +236,7 @@ def _whole_lines(pieces: Iterator[tuple[bytes, bool]], size: int) -> Iterator[tu
     for number, (piece, last) in enumerate(pieces):
         limits = [len(piece)] if number else [edge, len(piece)]
         if last:  # any footer stands above the blank rows at the end
-            limits = [max(len(piece.rstrip(b' \t\n",;|')) - edge, 0)] if number else []
+            limits = [max(len(piece.rstrip(b' \t\r\n",;|')) - edge, 0)] if number else []
         start = 0
         for limit in limits:
             if end := piece.rfind(b"\n", start, limit) + 1:
@@ -253,7 +263,12 @@ def _tried(
 
 
 def read_blocks(
-    file: File, encoding: str, sep: str, size: int, shortcut: Shortcut | None = None, after: int = 0
+    file: File,
+    encoding: str | None,
+    sep: str,
+    size: int,
+    shortcut: Shortcut | None = None,
+    after: int = 0,
 ) -> Iterator[Any]:
     """Yield the file as a `Block` for about every `size` bytes.
 
@@ -269,7 +284,8 @@ def read_blocks(
             rows.first, first = first, first + len(rows)
             yield rows
             continue
-        block = Block(rest + piece.replace(b"\0", b" "), sep, first, last)  # NUL is padding
+        text = plain_lines(piece).replace(b"\0", b" ")  # NUL is padding
+        block = Block(rest + text, sep, first, last)
         rest, first = block.rest, first + len(block)
         lengths = np.append(block.ends - block.starts, len(rest))
         if lengths.max() > MAX_ROW_BYTES:

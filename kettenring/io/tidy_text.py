@@ -15,8 +15,9 @@ import pandas as pd
 
 from kettenring.io.cells import ArrowCells, Evidence, TextCells
 from kettenring.io.extras import require
+from kettenring.io.records import PADDING, RawCells
 
-_QUOTE, _SPACE, _LAST_ASCII = b'" ~'
+_QUOTE, _NEWLINE, _RETURN, _SPACE, _LAST_ASCII = b'"\n\r ~'
 _BEGINS_SPACE = np.isin(np.arange(256), [*range(_SPACE + 1), 194, 225, 226, 227])  # in UTF-8
 
 
@@ -35,6 +36,10 @@ class TidyRows:
     def __len__(self) -> int:
         return len(self.columns[0])
 
+    def raw(self, position: int) -> RawCells:
+        text, offsets = _buffers(self.columns[position])
+        return RawCells(text.tobytes() + PADDING, "", offsets[:-1], np.diff(offsets))
+
     def cells(
         self, position: int, before: Evidence, missing: tuple[str, ...]
     ) -> TextCells | ArrowCells:
@@ -42,16 +47,14 @@ class TidyRows:
         array = self.columns[position]
         if not before.marks:  # it is text, whatever follows
             text, offsets = _buffers(array)
-            is_present = offsets[1:] != offsets[:-1]
-            array = array if is_present.all() else _with_nulls(array, is_present)
-            signs = frozenset(["missing"] if array.null_count else [])
-            if before.is_final and _is_clean(text, offsets, missing):
+            array, signs = _without_missing(array, text, offsets, missing)
+            if before.is_final and _is_trimmed(text, offsets):
                 return ArrowCells(array, Evidence(before.marks, signs))
             levels = array.unique().drop_null().to_pylist()
             seen = TextCells(np.arange(len(levels)), levels, missing)
             if seen.levels == levels:
                 return ArrowCells(array, seen.evidence + Evidence(signs=signs))
-        coded = array.fill_null("").dictionary_encode()
+        coded = self.columns[position].dictionary_encode()
         return TextCells(coded.indices.to_numpy(), coded.dictionary.to_pylist(), missing)
 
 
@@ -96,31 +99,43 @@ def _buffers(array: Any) -> tuple[np.ndarray, np.ndarray]:
     return np.frombuffer(text if bounds[-1] else b"\0", np.uint8, max(bounds[-1], 1)), bounds
 
 
-def _with_nulls(array: Any, is_present: np.ndarray) -> Any:
+def _without_missing(
+    array: Any, text: np.ndarray, offsets: np.ndarray, missing: tuple[str, ...]
+) -> tuple[Any, frozenset[str]]:
+    """Make null the cells that stand for missing, and return the signs of `Evidence` on those."""
+    is_present, signs = offsets[1:] != offsets[:-1], set()
+    for code in (each.encode() for each in missing if each):
+        if (text == code[0]).any():
+            rows = np.flatnonzero(np.diff(offsets) == len(code))
+            for place, byte in enumerate(code):
+                rows = rows[text[offsets[rows] + place] == byte]
+            is_present[rows] = False
+            signs |= {"na"} if code == b"NA" and len(rows) else set()
+    if is_present.all():
+        return array, frozenset()
     arrow = require("pyarrow", "parquet")
-    validity = arrow.py_buffer(np.packbits(is_present, bitorder="little"))
-    return arrow.Array.from_buffers(array.type, len(array), [validity, *array.buffers()[1:]])
+    buffers = [arrow.py_buffer(np.packbits(is_present, bitorder="little")), *array.buffers()[1:]]
+    return arrow.Array.from_buffers(array.type, len(array), buffers), frozenset({"missing", *signs})
 
 
 def _quotes_are_plain(array: Any) -> bool:
     """Rule out cells of several lines, and quotes after padding, which Arrow takes for text."""
     text, offsets = _buffers(array)
-    if text.min() <= ord("\n") and (text == ord("\n")).any():
+    if text.min() <= _RETURN and ((text == _NEWLINE) | (text == _RETURN)).any():
         return False
     return not ((text == _QUOTE).any() and (text.take(offsets[:-1], mode="clip") == _SPACE).any())
 
 
-def _is_clean(text: np.ndarray, offsets: np.ndarray, missing: tuple[str, ...]) -> bool:
-    """Tell by their first and last bytes that no cells are padded or stand for missing."""
-    codes = [code.encode() for code in missing if code]
-    # Most columns hold no such byte anywhere, which is quicker to see.
-    least, most = text.min(), text.max()
-    if least <= _SPACE or most > _LAST_ASCII:
-        start, end = text.take(offsets[:-1], mode="clip"), text.take(offsets[1:] - 1, mode="clip")
-        if min(start.min(), end.min()) <= _SPACE or max(start.max(), end.max()) > _LAST_ASCII:
-            return False
-    return not any(
-        (text[offsets[:-1][np.diff(offsets) == len(code)]] == code[0]).any()
-        for code in codes
-        if least <= code[0] <= most and (text == code[0]).any()
-    )
+def _is_trimmed(text: np.ndarray, offsets: np.ndarray) -> bool:
+    """Tell by their first and last bytes that no cells are padded."""
+    if text.view(np.int8).min() > _SPACE:  # plain ASCII without any space, which is quicker to see
+        return True
+
+    def at(positions: np.ndarray) -> np.ndarray:
+        return text.take(positions, mode="clip")
+
+    last = at(offsets[1:] - 1)
+    if _BEGINS_SPACE.take(at(offsets[:-1])).any() or last.min() <= _SPACE:
+        return False
+    ends = offsets[1:][last > _LAST_ASCII]
+    return not any(_BEGINS_SPACE.take(at(ends - width)).any() for width in (2, 3))

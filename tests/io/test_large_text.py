@@ -16,6 +16,7 @@ from tests.io.checks import values
 ODD = [
     *["", "NA", " a", "a ", '" a"', ' "a"', '"a"b', 'a"b', '"a""b"', '"x,y"', '"x\ny"', '"', '""'],
     *["\xa0", "é", "7", "1,5", "\n", ",,", "\ufeffa", "a\0", "\x1f", "\u2003a", '"a" ', "Total"],
+    *['"NA"', "NAB", "N", "a\xa0", "я\u2003", "a\x85", "да", '"x\ry"', '"x\r\ny"', "\r", "-9"],
 ]
 LINES = ["", ",,", " , , ", '"","",""', "\xa0,,", "Total,,3", '"a\n', "\u2003,,"]
 
@@ -29,8 +30,8 @@ def outcome(path, **options):
 
 
 @pytest.mark.skipif(not tidy_text.is_available(), reason="pandas keeps no text in Arrow")
-@pytest.mark.parametrize("seed", range(30))
-def test_arrow_reads_tidy_stretches_as_the_careful_way_does(write, monkeypatch, seed):
+@pytest.mark.parametrize("seed", range(60))
+def test_arrow_reads_tidy_stretches_as_the_careful_way_does(tmp_path, monkeypatch, seed):
     rng = np.random.default_rng(seed)
     levels = [*"abcdef"], ["yes", "no"], ["1", "2", "3"]
     rows = [[str(rng.choice(each)) for each in levels] for _ in range(700)]
@@ -39,10 +40,10 @@ def test_arrow_reads_tidy_stretches_as_the_careful_way_does(write, monkeypatch, 
     lines = ["u,v,n", *map(",".join, rows)]
     if seed % 2:
         lines.insert(rng.integers(40, 702), LINES[rng.integers(len(LINES))])
-    path, options = (
-        write("\n".join(lines)),
-        {"ragged": "skip", "skip_rows": [200] * (seed % 5 == 0)},
-    )
+    path = tmp_path / "a.csv"
+    path.write_bytes(("\r\n" if seed % 4 > 1 else "\n").join(lines).encode())
+    options = {"ragged": "skip", "skip_rows": [200] * (seed % 5 == 0)}
+    options |= {"na_values": ["-9", "да"]} if seed % 7 == 0 else {}
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 800)
     parsed, parse = [], tidy_text.parse
     monkeypatch.setattr(tidy_text, "parse", lambda *given: parsed.append(1) or parse(*given))
@@ -52,13 +53,34 @@ def test_arrow_reads_tidy_stretches_as_the_careful_way_does(write, monkeypatch, 
     assert quick == outcome(path, **options)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.skipif(not tidy_text.is_available(), reason="pandas keeps no text in Arrow")
+@pytest.mark.parametrize("odd", ["NA", "", '"2.5"', " 2.5", "1e-3", "none", "007"])
+def test_arrow_reads_measurements_as_the_careful_way_does(write, monkeypatch, odd):
+    rng = np.random.default_rng(0)
+    rows = [[*rng.choice([*"abcde", "NA"], 3), str(i), str(rng.random())] for i in range(3000)]
+    rows[2000][3:] = odd, odd
+    path = write("\n".join(["a,b,c,id,w", *map(",".join, rows)]))
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 8000)
+    quick = outcome(path)
+    monkeypatch.setattr(tidy_text, "is_available", lambda: False)
+    assert quick == outcome(path)
+
+
+def test_a_late_na_beside_a_padded_answer_is_noted(write, monkeypatch):
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 800)
+    rows = "yes,x\n" * 500
+    table = read_table(write(f"a,b\n{rows}NA,x\n no,x\n{rows}"))
+    assert table["a"].fillna("")[500:502].tolist() == ["", "no"]
+    assert "'NA' was read as missing" in " ".join(table.attrs["notes"])
+
+
+@pytest.mark.parametrize("encoding", [None, "utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("size", [797, 800, 803])
 def test_a_piece_may_end_inside_a_letter_or_a_line_end(tmp_path, monkeypatch, encoding, size):
     answers = ["oui", "", "très", "non", "peu", "café"] * 100 + ["oui", "non"] * 300
     lines = ["a,b", *(f"{answer},x" for answer in answers)]
     text = "\r\n".join(lines[:700]) + "\r\n" + "\n".join(lines[700:])
-    (tmp_path / "a.csv").write_bytes(text.encode(encoding))
+    (tmp_path / "a.csv").write_bytes(text.encode(encoding or "utf-8"))
     monkeypatch.setattr(delimited, "BLOCK_BYTES", size)
     assert read_table(tmp_path / "a.csv", encoding=encoding)["a"].fillna("").tolist() == answers
 
