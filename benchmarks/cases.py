@@ -201,7 +201,7 @@ CASES = [
             f"{rows:,} x {count} x 5, survey",
             partial(surveys.survey, rows, count),
             ("mca summary", surveys.summary),
-            ("mca summary, weighted", _WEIGHTED, "mca summary", 2, False),
+            ("mca summary, weighted", _WEIGHTED, "mca summary", 3, False),
         )
     ),
     *_group(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -19,6 +20,7 @@ from kettenring.inference.pair_scores import correct_pairs
 from kettenring.inference.permutation import permuted
 from kettenring.inference.rao_scott import TOO_MANY_CELLS, Correction, correct
 from kettenring.inference.resampling import Draws
+from kettenring.inference.row_noise import RowNoise
 from kettenring.inference.unequal_units import for_unequal_units
 from kettenring.solvers.blocks import Blocks
 from kettenring.solvers.eigen import extreme
@@ -56,10 +58,17 @@ def pair_correction(sample: Sample, whitening: Whitening) -> Correction | None:
 
 
 def complete_independence(
-    sample: Sample, whitening: Whitening, draws: Draws | None = None
+    sample: Sample,
+    whitening: Whitening,
+    draws: Draws | None = None,
+    rows: Callable[[], RowNoise] | None = None,
 ) -> HypothesisTest:
-    """Sum the chi-squares of all pairs of terms. With `draws`, refer them to permutations."""
+    """Sum the chi-squares of all pairs of terms. With `draws`, refer them to permutations.
+
+    `rows` gives the observed rows, for a caller that keeps them.
+    """
     sample, whitening = sample.as_observed(whitening)
+    rows = rows or partial(RowNoise.of, sample, whitening)
     names = np.array([term.name for term in sample.design.terms], dtype=object)
     first, second = np.triu_indices(len(names), 1)
 
@@ -69,7 +78,7 @@ def complete_independence(
 
     def correction() -> Correction | None:
         found = correct_pairs(sample, whitening)
-        return found and for_unequal_units(sample, whitening, found)
+        return found and for_unequal_units(sample, whitening, found, rows)
 
     df = whitening.ranks[first] * whitening.ranks[second]
     table, reference, df_denom = _test_table(

@@ -246,17 +246,22 @@ def _whole_square(
     if chunk.unit is not None and len(shrink) > 1:
         shares = chunk.masses / mass / np.maximum(roots, 1e-300)
         strata = (chunk.unit[:, None] == np.arange(len(shrink))) * shrink * shares[:, None]
-    # The sum of k_j^2, with both rows' offsets, is linear in the other row's indicators.
-    squares = layout.look_up(chunk, [(levels @ levels.T) ** 2 for levels in whitening.levels])
-    indicators = layout.dense(chunk)
-    selves = np.einsum("ij,ij->j", columns, columns) ** 2 - np.einsum(
-        "ij,ij->j", squares, indicators
-    )
-    selves = (selves / 2 - offsets) * roots**2  # these are far the largest, and are kept apart
+    # A row's products with itself are far the largest, and are kept apart.
+    tables = [(levels @ levels.T) ** 2 for levels in whitening.levels]
+    (within,) = layout.project(chunk, np.concatenate([each.diagonal() for each in tables])[:, None])
+    selves = ((np.einsum("ij,ij->j", columns, columns) ** 2 - within) / 2 - offsets) * roots**2
     precision = np.float32 if len(chunk) > _FEW_ROWS else float
-    columns = (columns * np.sqrt(roots)).astype(precision)
-    own = np.vstack([squares * roots, offsets * roots, roots], dtype=precision)
-    other = np.vstack([indicators * roots, roots, offsets * roots], dtype=precision)
+
+    def stacked(tables: list[np.ndarray], *more: np.ndarray) -> np.ndarray:
+        found = layout.look_up(chunk, [each.astype(precision) for each in tables])
+        found = np.vstack([found, *more], dtype=precision)
+        return np.multiply(found, roots.astype(precision), out=found)
+
+    # The sum of k_j^2, with both rows' offsets, is linear in the other row's indicators.
+    own = stacked(tables, offsets, np.ones(len(chunk)))
+    other = stacked([np.eye(size) for size in layout.sizes], np.ones(len(chunk)), offsets)
+    columns *= np.sqrt(roots)
+    columns = columns.astype(precision, copy=False)
     total, along = selves @ selves, selves[:, None] * strata
     for start in range(0, len(chunk), _STRIP):
         rows, later = slice(start, start + _STRIP), slice(start, None)

@@ -7,6 +7,7 @@ units were of one length. With unequal weights or rare answers they are far from
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -18,13 +19,15 @@ from kettenring.inference.rao_scott import Correction
 from kettenring.inference.row_noise import RowNoise, can_measure, is_plain
 
 
-def for_unequal_units(sample: Sample, whitening: Whitening, found: Correction) -> Correction:
+def for_unequal_units(
+    sample: Sample, whitening: Whitening, found: Correction, rows: Callable[[], RowNoise]
+) -> Correction:
     """Correct the last of `found`, which is that of the sum, where the rows show the design."""
     ranks = whitening.ranks
     is_known = len(ranks) > 2 and can_measure(sample, ranks.sum()) and is_plain(sample.sampling)
     if not (is_known and sample.sampling.test_df >= FEW_CLUSTERS - 1 and found.df[-1] > 1):
         return found
-    noise = RowNoise.of(sample, whitening)
+    noise = rows()
     (counts, masses), (lengths, pulls) = noise.unit_masses, noise.inner_products(whitening.whitened)
     trace, df = counts @ lengths, counts.sum() - 1
     lengths, pulls = lengths / trace, pulls / trace

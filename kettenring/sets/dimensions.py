@@ -23,7 +23,12 @@ from kettenring.inference.sign_flips import flipped_extremes
 from kettenring.results import frames
 from kettenring.results.fit import Fit, kept
 from kettenring.results.plots import SCREE_LENGTH, draw_scree
-from kettenring.sets.hypotheses import independence_test, maxvar_spectrum, permutation_draws
+from kettenring.sets.hypotheses import (
+    independence_test,
+    maxvar_spectrum,
+    observed_rows,
+    permutation_draws,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -176,7 +181,7 @@ def _null_moments(fit: Fit, earlier: int) -> np.ndarray | None:
 @kept("row_noise", stored=False)
 def _row_noise(fit: Fit) -> RowNoise:
     sample, whitening = fit.sample.as_observed(fit.estimator.whitening)
-    found = RowNoise.of(sample, whitening)
+    found = observed_rows(fit)
     if is_plain(sample.sampling):
         return found
     sequence = _sequence(fit)

@@ -23,6 +23,7 @@ from kettenring.inference.independence import (
     partial_independence,
 )
 from kettenring.inference.resampling import Draws
+from kettenring.inference.row_noise import RowNoise
 from kettenring.report.table import Arrays, Table
 from kettenring.results.fit import Fit, kept
 from kettenring.results.frames import labels_of
@@ -44,7 +45,13 @@ def independence_test(fit: Fit, draws: Draws | None = None, adjust: str = "holm"
 
 
 def _complete(fit: Fit, draws: Draws | None = None) -> HypothesisTest:
-    return complete_independence(fit.sample, fit.estimator.whitening, draws)
+    whitening = fit.estimator.whitening
+    return complete_independence(fit.sample, whitening, draws, lambda: observed_rows(fit))
+
+
+@kept("observed_rows", stored=False)
+def observed_rows(fit: Fit) -> RowNoise:
+    return RowNoise.of(*fit.sample.as_observed(fit.estimator.whitening))
 
 
 _independence = kept("independence")(_complete)
