@@ -201,7 +201,7 @@ def whiten(design: Design, moments: Moments) -> Whitening:
 
 def _diagonal_times(runs: list[np.ndarray], values: np.ndarray) -> np.ndarray:
     """Multiply by a block diagonal matrix, which is given as blocks and stacks of blocks."""
-    pieces, start = [], 0
+    pieces, start, values = [], 0, np.asarray(values)
     for run in runs:
         *stacked, rows, columns = run.shape
         count, others = math.prod(stacked), values.shape[1:]

@@ -39,6 +39,7 @@ def test_moments_equal_the_dense_product(rows, weights):
 @pytest.mark.parametrize("count", [1, 2, 6])
 def test_many_items_are_counted_in_panels(count, monkeypatch):
     monkeypatch.setattr("kettenring.design.moments.STRIDE", 1500)
+    monkeypatch.setattr("kettenring.design.counting._SHORT", 0)
     sample = prepare("~ .", coded(2000, [5, 2, 7, 3] * 12 + [40, 100, 4, 4]), weights="w")
     layout, chunk = sample.design.layout, sample.chunk
     assert is_wide(layout, len(chunk))
