@@ -93,7 +93,7 @@ class Whitening:
     def is_categorical(self) -> bool:
         """Whether each set is one categorical variable, with nothing partialled out or passive."""
         is_whole = self.ranks.sum() == np.count_nonzero(self.metric) - len(self.bases)
-        return bool(self.layout.is_factor.all() and is_whole) and not self.slopes.size
+        return self.is_tabular and bool(is_whole)
 
     @property
     def is_tabular(self) -> bool:

@@ -251,15 +251,12 @@ def _whole_square(
     (within,) = layout.project(chunk, np.concatenate([each.diagonal() for each in tables])[:, None])
     selves = ((np.einsum("ij,ij->j", columns, columns) ** 2 - within) / 2 - offsets) * roots**2
     precision = np.float32 if len(chunk) > _FEW_ROWS else float
-
-    def stacked(tables: list[np.ndarray], *more: np.ndarray) -> np.ndarray:
-        found = layout.look_up(chunk, [each.astype(precision) for each in tables])
-        found = np.vstack([found, *more], dtype=precision)
-        return np.multiply(found, roots.astype(precision), out=found)
-
     # The sum of k_j^2, with both rows' offsets, is linear in the other row's indicators.
-    own = stacked(tables, offsets, np.ones(len(chunk)))
-    other = stacked([np.eye(size) for size in layout.sizes], np.ones(len(chunk)), offsets)
+    squares = layout.look_up(chunk, [each.astype(precision) for each in tables])
+    own = np.vstack([squares, offsets, np.ones(len(chunk))], dtype=precision)
+    other = np.vstack([layout.dense(chunk), np.ones(len(chunk)), offsets], dtype=precision)
+    own *= roots.astype(precision)
+    other *= roots.astype(precision)
     columns *= np.sqrt(roots)
     columns = columns.astype(precision, copy=False)
     total, along = selves @ selves, selves[:, None] * strata

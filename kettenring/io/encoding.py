@@ -50,13 +50,12 @@ def _lines_beyond_utf8(file: File) -> bytes:
     decoder = codecs.getincrementaldecoder("utf-8")()
     accented = file.head(3) == codecs.BOM_UTF8
     with file.open() as stream:
-        while block := stream.read(2**18):  # which stays in the processor's cache
+        while block := stream.read(2**22):
             if block.isascii() and not decoder.getstate()[0]:
                 continue
             try:
                 accented |= not decoder.decode(block).isascii()
             except UnicodeDecodeError:
-                block += stream.read(2**22)
                 break
         if not block and not decoder.getstate()[0]:
             return b""
