@@ -23,7 +23,7 @@ from kettenring.io.options import Doubt, about
 
 _GAPS = " \xa0\u202f\u2009'\u2019"
 _OTHER = {".": ",", ",": "."}
-_FEW_STRAYS = 3
+_FEW_STRAYS, _FEW_NUMBERS = 3, 500
 
 
 def _number(mark: str) -> str:
@@ -309,8 +309,15 @@ def plain_numbers(
         signs |= {"bare"} if (lengths <= 3).any() else set()
     values = np.full(len(cells), np.nan)
     try:
-        values[~absent] = np.fromiter(map(float, present.tolist()), float, len(present))
+        values[~absent] = _floats(present)
     except ValueError:
         return None
     values[np.isin(values, missing_numbers(missing))] = np.nan
     return NumberCells(values, Evidence(marks, frozenset(signs), example=example))
+
+
+def _floats(cells: np.ndarray) -> np.ndarray:
+    """Convert byte strings. Arrow rounds them as Python does, and is several times as fast."""
+    if len(cells) > _FEW_NUMBERS and (arrow := sys.modules.get("pyarrow")):
+        return arrow.array(cells).cast(arrow.float64()).to_numpy()
+    return np.fromiter(map(float, cells.tolist()), float, len(cells))

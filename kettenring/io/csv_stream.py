@@ -137,9 +137,8 @@ class CsvStream(FileStream):
         """Hold all cells until the types are settled, which spares a frame for each part."""
         parts = list(self._progress(self._parts(names, True), lambda part: len(part.numbers)))
         self._check_rows(len(parts))
-        evidence = {name: self._evidence.get(name, Evidence()) for name in names}
-        for part in parts:
-            evidence = {name: evidence[name] + part[name].evidence for name in names}
+        distinct = {name: dict.fromkeys(part[name].evidence for part in parts) for name in names}
+        evidence = {n: sum(distinct[n], self._evidence.get(n, Evidence())) for n in names}
         self._update(evidence)
         if any(isinstance(part[n], NumberCells) for part in parts for n in self._as_text):
             return self._whole_columns(names)

@@ -118,20 +118,20 @@ class DelimitedFile:
         before: dict[str, Evidence] = {}  # what the first part showed, if it is mostly text
 
         def shortcut(lines: bytes) -> tidy_text.TidyRows | None:
-            return tidy_text.parse(lines, self.sep, len(positions)) if before else None
+            return tidy_text.parse(lines, self.sep, len(positions), missing) if before else None
 
         whole = whole and self.sep != " " and tidy_text.is_available()
         offer = shortcut if whole and len(names) < 2000 else None
-        if offer and len(names) <= 50:  # smaller blocks leave less of Arrow's work space behind
-            size //= 2
+        if offer and len(names) <= 50:  # smaller blocks stay in the cache
+            size //= 4
         after = max(self.skip, default=0)
         for block in read_blocks(self.file, self.encoding, self.sep, size, offer, after):
             if isinstance(block, tidy_text.TidyRows):
                 cells: dict[str, Cells] = {}
                 for name in names:
                     at = positions[name]
-                    found = self._numbers(name, block.raw(at)) if name in measured else None
-                    cells[name] = found or block.cells(at, before[name], missing)
+                    found = self._numbers(name, block.fixed_width(at)) if name in measured else None
+                    cells[name] = found or block.cells(at, before[name])
                 yield Part(cells, block.first + np.arange(len(block)))
                 continue
             numbers = block.first + np.arange(len(block))
@@ -195,12 +195,12 @@ class DelimitedFile:
         return np.flatnonzero(wrong)
 
     def _cells(self, name: str, raw: RawCells, is_measured: bool) -> Cells:
-        if is_measured and (numbers := self._numbers(name, raw)):
+        if is_measured and (numbers := self._numbers(name, raw.fixed_width())):
             return numbers
         return TextCells(*raw.factorize(), self.options.missing)
 
-    def _numbers(self, name: str, raw: RawCells) -> NumberCells | None:
-        return plain_numbers(raw.fixed_width(), self.sample[name], self.options.missing)
+    def _numbers(self, name: str, cells: np.ndarray | None) -> NumberCells | None:
+        return plain_numbers(cells, self.sample[name], self.options.missing)
 
     def _drop_footer(self, block: Block, keep: np.ndarray) -> None:
         """Unmark remarks below the table, and then a last row that holds its column sums."""

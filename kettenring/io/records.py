@@ -168,26 +168,13 @@ class RawCells:
     starts: np.ndarray
     lengths: np.ndarray
 
-    def words(self) -> np.ndarray | None:
-        """Return each cell as a row of 64-bit integers, or None if one is long."""
-        count = (max(int(self.lengths.max()), 1) + 7) // 8
-        if count * 8 > _SHORT:
-            return None
-        data = self.data
-        kind = "<u8" if count == 1 else f"V{8 * count}"
-        anywhere = np.ndarray(len(data) - 8 * count + 1, kind, data, strides=(1,))
-        words = anywhere[self.starts.astype(np.intp)].view("<u8").reshape(-1, count)
-        words &= _MASKS[count].take(self.lengths, axis=0)
-        return words
-
     def fixed_width(self) -> np.ndarray | None:
-        """Return the cells as an array of byte strings, or None if one is long."""
-        words = self.words()
-        return None if words is None else words.view(f"S{8 * words.shape[1]}").ravel()
+        return fixed_width(self.data, self.starts, self.lengths)
 
     def factorize(self) -> tuple[np.ndarray, list[str]]:
         """Return a code for each row, and the texts of the codes without their quotes."""
-        words = self.words() if len(self.starts) > _FEW_ROWS else None
+        is_long = len(self.starts) > _FEW_ROWS
+        words = _words(self.data, self.starts, self.lengths) if is_long else None
         if words is not None and (found := _distinct_rows(words)):
             codes, distinct = found[0], self._slices(found[1])
         else:
@@ -202,6 +189,24 @@ class RawCells:
         data = self.data
         spans = zip(self.starts[rows].tolist(), self.lengths[rows].tolist(), strict=True)
         return [data[start : start + length] for start, length in spans]
+
+
+def fixed_width(data: bytes, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray | None:
+    """Return cells as an array of byte strings, or None if one is long. `data` needs `PADDING`."""
+    words = _words(data, starts, lengths)
+    return None if words is None else words.view(f"S{8 * words.shape[1]}").ravel()
+
+
+def _words(data: bytes, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray | None:
+    """Return each cell as a row of 64-bit integers, or None if one is long."""
+    count = (max(int(lengths.max()), 1) + 7) // 8
+    if count * 8 > _SHORT:
+        return None
+    kind = "<u8" if count == 1 else f"V{8 * count}"
+    anywhere = np.ndarray(len(data) - 8 * count + 1, kind, data, strides=(1,))
+    words = anywhere[starts.astype(np.intp)].view("<u8").reshape(-1, count)
+    words &= _MASKS[count].take(lengths, axis=0)
+    return words
 
 
 def _distinct_rows(words: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:

@@ -12,6 +12,7 @@ Item = TypeVar("Item")
 Made = TypeVar("Made")
 
 _THREADS = min(os.cpu_count() or 1, 4)
+_AHEAD = 5  # items, so that no thread idles while the caller is busy
 
 
 def in_threads(function: Callable[[Item], Made], items: Iterable[Item]) -> Iterator[Made]:
@@ -20,7 +21,7 @@ def in_threads(function: Callable[[Item], Made], items: Iterable[Item]) -> Itera
     with ThreadPoolExecutor(_THREADS) as pool:
         for item in items:
             waiting.append(pool.submit(function, item))
-            if len(waiting) > _THREADS:
+            if len(waiting) > _AHEAD:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()

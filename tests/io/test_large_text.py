@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from kettenring import KettenringError, mca, read_table
-from kettenring.io import delimited, records, tidy_text
+from kettenring.io import cells, delimited, records, tidy_text
 from tests.io.checks import values
 
 ODD = [
@@ -18,7 +18,7 @@ ODD = [
     *["\xa0", "é", "7", "1,5", "\n", ",,", "\ufeffa", "a\0", "\x1f", "\u2003a", '"a" ', "Total"],
     *['"NA"', "NAB", "N", "a\xa0", "я\u2003", "a\x85", "да", '"x\ry"', '"x\r\ny"', "\r", "-9"],
 ]
-LINES = ["", ",,", " , , ", '"","",""', "\xa0,,", "Total,,3", '"a\n', "\u2003,,"]
+LINES = ["", ",,", " , , ", '"","",""', "\xa0,,", "Total,,3", '"a\n', "\u2003,,", "a,b\na,b,1,2"]
 
 
 def outcome(path, **options):
@@ -66,6 +66,17 @@ def test_arrow_reads_measurements_as_the_careful_way_does(write, monkeypatch, od
     assert quick == outcome(path)
 
 
+@pytest.mark.parametrize("odd", ["+1.5", "1.", "-.5", "1E+3", "1e999", "1e-999", "1e", "-", "1-2"])
+def test_many_numbers_are_rounded_and_refused_as_a_few_are(write, monkeypatch, odd):
+    pytest.importorskip("pyarrow")
+    rng = np.random.default_rng(0)
+    numbers = rng.normal(size=3000) * 10.0 ** rng.integers(-30, 30, 3000)
+    path = write("\n".join(["a,w", *(f"x,{each:.25e}" for each in numbers), f"x,{odd}", "x,1.5"]))
+    quick = outcome(path)
+    monkeypatch.setattr(cells, "_FEW_NUMBERS", 10**6)
+    assert quick == outcome(path)
+
+
 def test_a_late_na_beside_a_padded_answer_is_noted(write, monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 800)
     rows = "yes,x\n" * 500
@@ -94,8 +105,8 @@ def test_a_total_above_many_blank_rows_is_found_in_a_large_file(write, monkeypat
 @pytest.mark.parametrize("mixer", [records._MIXER, np.uint64(0)])
 def test_long_answers_stay_apart_even_if_they_hash_alike(write, monkeypatch, mixer):
     monkeypatch.setattr(records, "_MIXER", mixer)
-    cells = [f"{start:>8}-the same ending" for start in ["one", "two"] * 200] + ["x" * 64, "late"]
-    assert read_table(write("\n".join(["a", *cells])))["a"].tolist() == [c.strip() for c in cells]
+    texts = [f"{start:>8}-the same ending" for start in ["one", "two"] * 200] + ["x" * 64, "late"]
+    assert read_table(write("\n".join(["a", *texts])))["a"].tolist() == [t.strip() for t in texts]
 
 
 def test_one_long_cell_takes_memory_for_itself_alone(write):
