@@ -97,4 +97,4 @@ def placement_of(fit):
 
 def placement_influence(fit):
     found, derivatives = placement(view(fit))
-    return found.influence(derivatives())
+    return found.influence(derivatives(view(fit)))

@@ -9,7 +9,7 @@ beside the first k eigenvectors is U, disturbed by the noise of independent bloc
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -143,6 +143,7 @@ class Sequence:
     noise: Noise
     categories: Whitening | None = None
     measured: Callable[[int], Reference | None] = lambda earlier: None
+    _limits: dict[int, Reference] = field(default_factory=dict)
 
     @cached_property
     def blocks(self) -> Blocks:
@@ -251,10 +252,6 @@ class Sequence:
             shares = np.concatenate(common)
             found[: len(shares)] -= np.minimum(shares, 0.99)
         return found
-
-    @cached_property
-    def _limits(self) -> dict[int, Reference]:
-        return {}
 
     def limit(self, earlier: int) -> Reference:
         """Return Tracy and Widom's law at the edge of a Wishart matrix (El Karoui 2007)."""

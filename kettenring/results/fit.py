@@ -80,6 +80,7 @@ def kept(name: str, *, stored: bool = True) -> Callable[[Function], Function]:
 
     Use it for all that takes a pass over the rows. What is `stored` goes into a saved fit under
     this name, and so is there without the rows. The caller must not change what it gets.
+    The value must not refer to the fit, or its memory would wait for the garbage collector.
     """
 
     def decorate(function: Any) -> Any:

@@ -30,14 +30,14 @@ if TYPE_CHECKING:
 
 
 @kept("placement", stored=False)
-def placement(fit: Fit) -> tuple[Placement, Callable[[], AxisDerivatives]]:
+def placement(fit: Fit) -> tuple[Placement, Callable[[Fit], AxisDerivatives]]:
     return fit.outline.placement(fit)
 
 
-def among_objects(fit: Fit) -> tuple[Placement, Callable[[], AxisDerivatives]]:
+def among_objects(fit: Fit) -> tuple[Placement, Callable[[Fit], AxisDerivatives]]:
     """Return where the terms lie among the object scores, and how to linearize the axes."""
     found = Placement(fit.sample, fit.estimator.object_features())
-    return found, lambda: fit.estimator.axis_derivatives(fit.quiet_delta.linearization)
+    return found, lambda fit: fit.estimator.axis_derivatives(fit.quiet_delta.linearization)
 
 
 @kept("supplementary_points")
@@ -52,7 +52,7 @@ def place_terms(fit: Fit) -> Placed:
     (found, derivatives), terms = placement(fit), fit.sample.design.supplementary
     levels = [[term.name for term in terms], frames.dim_index(found.estimates.shape[1])]
     index = pd.MultiIndex.from_product(levels, names=["term", "dim"])
-    covariances, planes = found.covariances(derivatives(), map_turns(fit))
+    covariances, planes = found.covariances(derivatives(fit), map_turns(fit))
     return Placed(
         label_index(terms),
         found.is_category,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from copy import deepcopy
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -127,8 +127,13 @@ def _corrections(fit: Fit) -> np.ndarray:
     return residual_rank.corrections(fit.sample, fit.estimator.whitening)
 
 
-@kept("sequence", stored=False)
 def _sequence(fit: Fit) -> Sequence | None:
+    modelled = _modelled(fit)
+    return modelled and replace(modelled, measured=partial(_measured, fit))
+
+
+@kept("sequence", stored=False)
+def _modelled(fit: Fit) -> Sequence | None:
     whitening, effects, df = fit.estimator.whitening, None, None
     if needs_correction(fit.sample):
         pairs = independence_test(fit).pairwise
@@ -137,8 +142,7 @@ def _sequence(fit: Fit) -> Sequence | None:
         effects, df = (pairs[name].fillna(1.0).to_numpy() for name in ("design_effect", "df"))
     noise = Noise(whitening.ranks, fit.nobs, effects, df, fit.sample.sampling.effective_share)
     categories = whitening if whitening.is_categorical else None
-    vectors, measured = fit.estimator.maxvar_vectors, partial(_measured, fit)
-    return Sequence(maxvar_spectrum(fit), vectors, noise, categories, measured)
+    return Sequence(maxvar_spectrum(fit), fit.estimator.maxvar_vectors, noise, categories)
 
 
 def _measured(fit: Fit, earlier: int) -> Reference | None:
@@ -147,7 +151,7 @@ def _measured(fit: Fit, earlier: int) -> Reference | None:
     But where the outcome for dimension 1 is in doubt, it is settled by flipping their signs.
     """
     moments = _null_moments(fit, earlier) if earlier or needs_correction(fit.sample) else None
-    found, sequence = None if moments is None else Reference(*moments), _sequence(fit)
+    found, sequence = None if moments is None else Reference(*moments), _modelled(fit)
     assert sequence is not None
     if earlier or not 0 < (found or sequence.limit(0)).score(sequence.values[0]) < CLEAR:
         return found
@@ -184,7 +188,7 @@ def _row_noise(fit: Fit) -> RowNoise:
     found = observed_rows(fit)
     if is_plain(sample.sampling):
         return found
-    sequence = _sequence(fit)
+    sequence = _modelled(fit)
     assert sequence is not None
     return found.matched(sequence.noise.pair_variances, whitening.whitened)
 

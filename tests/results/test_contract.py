@@ -1,9 +1,11 @@
 """What every method's result has in common."""
 
+import gc
 import inspect
 import pickle
 import re
 import warnings
+import weakref
 from functools import cache
 
 import numpy as np
@@ -64,6 +66,20 @@ def test_tables_share_one_vocabulary(name):
     )
     for component in ["params", "dimensions", *view(fit).outline.components(view(fit))]:
         assert set(ESTIMATES) <= set(fit.tidy(component))
+
+
+@pytest.mark.filterwarnings("ignore::kettenring.KettenringWarning")
+def test_a_dropped_fit_frees_its_memory_at_once(name):
+    has_more = "supplementary" in inspect.signature(getattr(kettenring, name)).parameters
+    gc.disable()
+    try:
+        fit = fit_of(name, **({"supplementary": "~ w"} if has_more else {}))
+        str(fit.summary())
+        alive = weakref.ref(view(fit).estimator)
+        del fit
+        assert alive() is None
+    finally:
+        gc.enable()
 
 
 def test_transform_of_the_data_gives_the_scores(name):

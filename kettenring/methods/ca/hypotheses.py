@@ -62,12 +62,16 @@ class _TwoSets:
         return (values - 1) ** 2
 
 
-@kept("two_sets", stored=False)
 def as_sets(fit: Fit[TwoWay]) -> Fit:
+    return replace(fit, estimator=_two_sets(fit))  # type: ignore[arg-type]
+
+
+@kept("two_sets", stored=False)
+def _two_sets(fit: Fit[TwoWay]) -> _TwoSets:
     if _is_large(fit):
         raise KettenringError(f"This takes up to {_MOST_WHITENED:,} rows and columns in all.")
     whitening = fit.estimator.whitening or fit.kept.get("whitening")  # see stored.py
-    return replace(fit, estimator=_TwoSets(fit.sample, whitening))  # type: ignore[arg-type]
+    return _TwoSets(fit.sample, whitening)
 
 
 def _is_large(fit: Fit[TwoWay]) -> bool:

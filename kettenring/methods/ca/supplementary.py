@@ -216,10 +216,8 @@ def _side_features(fit: Fit[TwoWay], side: int) -> ObjectFeatures:
     return ObjectFeatures(values, features, scale, standardize=False)
 
 
-def placement(fit: Fit[TwoWay]) -> tuple[Placement, Callable[[], AxisDerivatives]]:
-    return Placement(fit.sample, _side_features(fit, _described_side(fit))), partial(
-        _axis_derivatives, fit
-    )
+def placement(fit: Fit[TwoWay]) -> tuple[Placement, Callable[[Fit], AxisDerivatives]]:
+    return Placement(fit.sample, _side_features(fit, _described_side(fit))), _axis_derivatives
 
 
 def place_terms(fit: Fit[TwoWay]) -> Placed:

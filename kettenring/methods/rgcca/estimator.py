@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -224,7 +225,7 @@ class Regularised(Estimator):
 
     @cached_property
     def influence(self) -> Influence:
-        return Influence(self)
+        return Influence(copy(self))  # with no way back, so that a dropped fit is freed at once
 
     def linearize(self) -> Linearization:
         return self.influence.linearization()
