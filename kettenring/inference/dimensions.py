@@ -25,7 +25,8 @@ CLEAR = 6  # standard deviations above the null, past which no finer test is nee
 _TRACY_WIDOM = -1.2065, 1.2680, 0.2935  # the mean, standard deviation and skewness of the law
 _SMALL, _MOST_SIMULATED, _FEW_BLOCKS = 14, 40, 8
 _BATCH = 50
-_MARGIN, _LEAST_EXPECTED = 0.75, 2  # standard deviations; cases in a cell
+_MARGIN, _LEAST_EXPECTED = 0.75, 3  # standard deviations; cases in a cell
+_MANY_BLOCKS, _MANY_COLUMNS, _MANY_CASES = 15, 30, 200
 _UP_TO_A_POLE = 1 - np.geomspace(1e-5, 0.99, 120)
 
 
@@ -180,15 +181,29 @@ class Sequence:
     def _first_verdict(self) -> int:
         """Return 1 if the limit leaves no doubt that dimension 1 passes, -1 that it fails, or 0.
 
-        In a simple sample without rare cells, the limit rejects 3-7% at `LEVEL`. So it is well
-        within `_MARGIN` of what a simulation would find.
+        In an ample sample the limit rejects 3-10% at `LEVEL`. So it is well within `_MARGIN` of
+        what a simulation would find.
         """
-        if self.categories is None or self.noise.effects is not None or not self._has_limit:
+        if not self._is_ample:
             return 0
-        shares, limit = self.categories.metric, self.limit(0)
+        limit = self.limit(0)
         beyond = (self.values[0] - limit.quantile(1 - LEVEL)) / limit.deviation
-        is_sparse = self.noise.cases * shares[shares > 0].min() ** 2 < _LEAST_EXPECTED
-        return 0 if is_sparse or abs(beyond) < _MARGIN else int(np.sign(beyond))
+        return 0 if abs(beyond) < _MARGIN else int(np.sign(beyond))
+
+    @property
+    def limit_suffices(self) -> bool:
+        """Whether the limit of dimension 1 is about as exact as a few hundred simulations."""
+        size, squares = len(self.values), (self.noise.sizes**2).sum()
+        is_large = size >= _MANY_COLUMNS and size**2 >= _MANY_BLOCKS * squares
+        return bool(is_large and self.noise.cases >= _MANY_CASES and self._is_ample)
+
+    @property
+    def _is_ample(self) -> bool:
+        """Whether there is a limit, and a simple sample of categories without rare cells."""
+        if self.categories is None or self.noise.effects is not None or not self._has_limit:
+            return False
+        shares = self.categories.metric
+        return self.noise.cases * shares[shares > 0].min() ** 2 >= _LEAST_EXPECTED
 
     @property
     def _has_limit(self) -> bool:

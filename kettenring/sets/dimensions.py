@@ -153,9 +153,10 @@ def _measured(fit: Fit, earlier: int) -> Reference | None:
     moments = _null_moments(fit, earlier) if earlier or needs_correction(fit.sample) else None
     found, sequence = None if moments is None else Reference(*moments), _modelled(fit)
     assert sequence is not None
-    if earlier or not 0 < (found or sequence.limit(0)).score(sequence.values[0]) < CLEAR:
+    if earlier or sequence.limit_suffices:
         return found
-    return _flipped(fit, 1) or found
+    is_in_doubt = 0 < (found or sequence.limit(0)).score(sequence.values[0]) < CLEAR
+    return (_flipped(fit, 1) if is_in_doubt else None) or found
 
 
 def _flipped(fit: Fit, sense: int) -> Reference | None:

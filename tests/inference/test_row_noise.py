@@ -146,6 +146,32 @@ def test_the_limit_settles_the_count_only_where_the_signs_would_agree():
     assert set(verdicts) == {-1, 0, 1}
 
 
+def test_many_ample_items_take_the_limit_which_permutations_bear_out():
+    frame = pd.DataFrame(np.random.default_rng(4).integers(3, size=(300, 20)))
+    fit = k.mca(frame.mask(frame.index.to_series() < 7, frame[0], axis=0))
+    first = fit.test_dimensions(alpha=0.1).iloc[0]
+    assert 0.001 < first["pvalue"] < 0.3
+    assert "flipped_moments" not in view(fit).kept
+    permuted = fit.test_dimensions("permutation", alpha=0.1, n_resamples=1999, rng=0).iloc[0]
+    assert first["null_high"] == pytest.approx(permuted["null_high"], rel=0.005)
+
+
+@pytest.mark.parametrize(
+    ("rows", "levels", "rare"),
+    [
+        (150, [3] * 20, 0),
+        (300, [5] * 14, 0),
+        (300, [2] * 29, 0),
+        (600, [10] + [2] * 22, 0),
+        (300, [3] * 20, 10),
+    ],
+)
+def test_the_limit_does_not_suffice_for_few_cases_few_items_or_a_rare_answer(rows, levels, rare):
+    answers = np.random.default_rng(0).integers(levels, size=(rows, len(levels)))
+    answers[:rare, 0] = -1
+    assert not _sequence(view(k.mca(pd.DataFrame(answers)))).limit_suffices
+
+
 def test_the_limit_does_not_settle_the_count_of_rare_answers():
     frame = pd.DataFrame(np.random.default_rng(0).random((300, 20)) < 0.03)
     assert _sequence(view(k.mca(frame)))._first_verdict() == 0
