@@ -15,6 +15,10 @@ Total = TypeVar("Total")
 BATCH_ROWS = 65_536
 _DENSE_CELLS = 400_000  # a dense batch of this size stays in the processor's cache
 
+# glibc hands freed memory back to the system, and pays to fetch it anew for the next batch, until
+# the process has once freed a larger block. This one is never touched, so it takes no memory.
+np.empty(2**24, np.uint8)
+
 
 @dataclass(frozen=True)
 class Chunk:

@@ -67,13 +67,14 @@ def _kind(name: Hashable, dtype: object, source: Source) -> str | None:
         start = column.array[:_ROWS].to_numpy(float, na_value=-1)
         is_count = len(start) > 2 * _LEAST and start[0] in (0, 1) and (np.diff(start) == 1).all()
         return "identifiers" if is_count else None
-    values = pd.Series(column.array[:_ROWS]).dropna()
-    if len(values) >= _LEAST and not isinstance(values.iloc[0], list | dict | set | np.ndarray):
-        share = values.nunique() / len(values)
+    values = column.array if len(column) <= _ROWS else column.array[:_ROWS]
+    values = values[~absent] if (absent := values.isna()).any() else values
+    if len(values) >= _LEAST and not isinstance(values[0], list | dict | set | np.ndarray):
+        share = len(values.unique()) / len(values)
         if share > 0.5 and column.dtype.kind == "M":
             return "timestamps"
-        if share > 0.5 and isinstance(values.iloc[0], str):
-            texts = values.astype(str)
+        if share > 0.5 and isinstance(values[0], str):
+            texts = pd.Series(values).astype(str)
             if texts.str.match(_MOMENT).mean() > 0.9:
                 return "timestamps"
             if texts.str.count(r"\s+").mean() >= 2:

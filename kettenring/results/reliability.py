@@ -10,7 +10,7 @@ import pandas as pd
 
 from kettenring.inference.intervals import critical_value
 from kettenring.inference.reliability import FEW_CASES, FEW_CLUSTERS, Support
-from kettenring.report.table import Table
+from kettenring.report.table import Arrays, Table
 from kettenring.results.fit import Fit
 
 
@@ -40,8 +40,12 @@ def marked(table: Table, found: Support | None) -> Table:
     """Mark the thin points in a table that has a row for each."""
     if found is None or found.reliable.all():
         return table
-    frame = table.frame.assign(mark=np.where(found.reliable, "", "thin"))
+    marks, content = np.where(found.reliable, "", "thin").tolist(), table.content
+    if isinstance(content, Arrays):
+        content = Arrays({**content.columns, "mark": marks}, content.labels)
+    else:
+        content = content.assign(mark=marks)
     few = f"{FEW_CASES:g} effective cases"
     few += f" or {FEW_CLUSTERS:g} clusters" * bool((found.clusters < found.cases - 1e-6).any())
     footnote = f"{table.footnote} Thin: under {few}, so its errors are rough.".lstrip()
-    return replace(table, content=frame, footnote=footnote)
+    return replace(table, content=content, footnote=footnote)
