@@ -208,7 +208,7 @@ class Sequence:
     @property
     def _has_limit(self) -> bool:
         """Whether the matrix is large enough for its `limit`."""
-        is_even = self.blocks.count >= _FEW_BLOCKS and self.noise.effects is None
+        is_even = len(self.noise.sizes) >= _FEW_BLOCKS and self.noise.effects is None
         return len(self.values) > (_SMALL if is_even else _MOST_SIMULATED)
 
     def reference(
@@ -258,7 +258,7 @@ class Sequence:
 
     def _unique_values(self, loadings: np.ndarray) -> np.ndarray:
         """Return the eigenvalues of U."""
-        sizes, found = self.blocks.sizes, np.ones(len(self.values))
+        sizes, found = self.noise.sizes, np.ones(len(self.values))
         if earlier := loadings.shape[1]:
             common = []
             for size in np.unique(sizes):
@@ -286,7 +286,7 @@ class Sequence:
         scale = np.cbrt((point**-3 + (terms[best] ** 3).mean() * size / cases) / cases**2)
         mean, deviation, _ = _TRACY_WIDOM
         # Unlike a Wishart matrix this one has fixed blocks, so it is less skewed and varies less.
-        own = min(2 * (self.blocks.sizes**2).sum() / len(self.values) ** 2, 1.0)
+        own = min(2 * (self.noise.sizes**2).sum() / len(self.values) ** 2, 1.0)
         # Unequal weights w skew it more, by E w^3 / (E w^2)^2. For lognormal ones that is E w^2.
         heavier = (1 - own) * (1 / self.noise.effective_share - 1)
         centre = edges[best] + mean * scale + (heavier - own) * left.mean() * size / cases

@@ -128,7 +128,9 @@ def _power_sums(scores: RowScores, bread: Bread, chunk: Chunk) -> np.ndarray:
     sums = np.zeros((5, len(bread.matrix)))
     for batch in chunk.batches(max(scores.size, scores.width)):
         influence = bread.matrix @ scores.function(batch)[bread.columns]
-        sums += np.cumprod([np.ones_like(influence), *[influence] * 4], axis=0) @ batch.masses
+        square = influence * influence
+        powers = [np.ones_like(square), influence, square, square * influence, square * square]
+        sums += np.array(powers) @ batch.masses
     return sums
 
 
