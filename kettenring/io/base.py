@@ -16,6 +16,7 @@ from kettenring.io.options import Doubt, about
 
 Total = TypeVar("Total")
 _ABOUT = ("Column '", 'Column "')
+_REMARK = re.compile(r"""Column ('[^']*'|"[^"]*"): (.*)""", re.DOTALL)
 
 
 class Source(ABC):
@@ -45,7 +46,7 @@ class Source(ABC):
     def notes_on(self, columns: Iterable[Any]) -> tuple[str, ...]:
         """Return the notes on the whole table and on these columns, not those on the others."""
         used = tuple(map(about, columns))
-        return tuple(n for n in self.notes if n.startswith(used) or not n.startswith(_ABOUT))
+        return _merged(n for n in self.notes if n.startswith(used) or not n.startswith(_ABOUT))
 
     def check_settled(self, columns: Iterable[Any]) -> None:
         """Refuse to use a column whose numbers the reader could not settle."""
@@ -168,3 +169,18 @@ class FileTable(FrameSource):
     def reduce(self, function: Callable[[pd.DataFrame], Total], columns: Iterable[Any]) -> Total:
         numbered = partial(with_file_rows, function, numbers=self._numbers)
         return super().reduce(numbered, columns)
+
+
+def _merged(notes: Iterable[str]) -> tuple[str, ...]:
+    """Give once a remark that is made of several columns. Warnings stay as they are."""
+    columns: dict[str, list[str]] = {}
+    firsts: dict[str, str] = {}
+    for note in notes:
+        found = _REMARK.fullmatch(note) if type(note) is str else None
+        name, remark = found.groups() if found else ("", note)
+        firsts.setdefault(remark, note)
+        columns.setdefault(remark, []).extend([name] if found else [])
+    return tuple(
+        f"Columns {', '.join(names)}: {remark}" if len(names) > 1 else firsts[remark]
+        for remark, names in columns.items()
+    )

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from kettenring import mca
 from kettenring.errors import KettenringError, KettenringWarning
 from kettenring.io import delimited, extent as layout, files, records
 from kettenring.io.read import read_table
@@ -170,6 +171,14 @@ def test_na_values_replace_na_and_match_numbers_by_value(write):
     table = read_table(path, na_values=-99)
     assert values(table) == {"country": ["NA", "ZA", None], "income": [None, None, 3.5]}
     assert "'NA' was read as missing" in notes(read_table(path))
+
+
+def test_a_summary_makes_a_remark_on_several_columns_once(write):
+    rows = ["x,u,p,k", "y,v,q,l", "x,v,p,l", "y,u,q,k", "x,u,q,l"] * 40 + ["NA,NA,NA,NA"]
+    path = write("\n".join(["a,b: c,it's,unused", *rows]))
+    found = mca("~ a + `b: c` + `it's`", path, ndim=1).summary().notes
+    (note,) = [each for each in found if "'NA'" in each]
+    assert note.startswith("Columns 'a', 'b: c', \"it's\": 'NA' was read as missing.")
 
 
 def test_a_word_among_measurements_is_a_caution(write):
