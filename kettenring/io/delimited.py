@@ -130,7 +130,7 @@ class DelimitedFile:
                 cells: dict[str, Cells] = {}
                 for name in names:
                     at = positions[name]
-                    found = self._numbers(name, block.fixed_width(at)) if name in measured else None
+                    found = self._numbers(name, block.raw(at)) if name in measured else None
                     cells[name] = found or block.cells(at, before[name])
                 yield Part(cells, block.first + np.arange(len(block)))
                 continue
@@ -195,12 +195,12 @@ class DelimitedFile:
         return np.flatnonzero(wrong)
 
     def _cells(self, name: str, raw: RawCells, is_measured: bool) -> Cells:
-        if is_measured and (numbers := self._numbers(name, raw.fixed_width())):
+        if is_measured and (numbers := self._numbers(name, raw)):
             return numbers
-        return TextCells(*raw.factorize(), self.options.missing)
+        return TextCells(*raw.factorize(self.sep), self.options.missing)
 
-    def _numbers(self, name: str, cells: np.ndarray | None) -> NumberCells | None:
-        return plain_numbers(cells, self.sample[name], self.options.missing)
+    def _numbers(self, name: str, raw: RawCells) -> NumberCells | None:
+        return plain_numbers(raw.fixed_width(), self.sample[name], self.options.missing)
 
     def _drop_footer(self, block: Block, keep: np.ndarray) -> None:
         """Unmark remarks below the table, and then a last row that holds its column sums."""

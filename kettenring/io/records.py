@@ -156,7 +156,7 @@ class Block:
                 starts = self.bounds.take(first + position, mode="clip") + 1
                 ends = self.bounds.take(first + position + 1, mode="clip")
                 ends = np.where(widths > position, ends, starts)
-            yield RawCells(self.data, self.sep, starts, ends - starts)
+            yield RawCells(self.data, starts, ends - starts)
 
 
 @dataclass
@@ -164,17 +164,28 @@ class RawCells:
     """The bytes of one column. The data end with `PADDING`."""
 
     data: bytes
-    sep: str
     starts: np.ndarray
     lengths: np.ndarray
 
-    def fixed_width(self) -> np.ndarray | None:
-        return fixed_width(self.data, self.starts, self.lengths)
+    def words(self) -> np.ndarray | None:
+        """Return each cell as a row of 64-bit integers, or None if one is long."""
+        count = (max(int(self.lengths.max()), 1) + 7) // 8
+        if count * 8 > _SHORT:
+            return None
+        kind = "<u8" if count == 1 else f"V{8 * count}"
+        anywhere = np.ndarray(len(self.data) - 8 * count + 1, kind, self.data, strides=(1,))
+        words = anywhere[self.starts.astype(np.intp)].view("<u8").reshape(-1, count)
+        words &= _MASKS[count].take(self.lengths, axis=0)
+        return words
 
-    def factorize(self) -> tuple[np.ndarray, list[str]]:
+    def fixed_width(self) -> np.ndarray | None:
+        """Return the cells as an array of byte strings, or None if one is long."""
+        words = self.words()
+        return None if words is None else words.view(f"S{8 * words.shape[1]}").ravel()
+
+    def factorize(self, sep: str) -> tuple[np.ndarray, list[str]]:
         """Return a code for each row, and the texts of the codes without their quotes."""
-        is_long = len(self.starts) > _FEW_ROWS
-        words = _words(self.data, self.starts, self.lengths) if is_long else None
+        words = self.words() if len(self.starts) > _FEW_ROWS else None
         if words is not None and (found := _distinct_rows(words)):
             codes, distinct = found[0], self._slices(found[1])
         else:
@@ -183,30 +194,12 @@ class RawCells:
             distinct = list(known)
         joined = b"\0".join(distinct).decode()
         texts = joined.split("\0")
-        return codes, [_unquote(t, self.sep) for t in texts] if '"' in joined else texts
+        return codes, [_unquote(t, sep) for t in texts] if '"' in joined else texts
 
     def _slices(self, rows: np.ndarray | slice) -> list[bytes]:
         data = self.data
         spans = zip(self.starts[rows].tolist(), self.lengths[rows].tolist(), strict=True)
         return [data[start : start + length] for start, length in spans]
-
-
-def fixed_width(data: bytes, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray | None:
-    """Return cells as an array of byte strings, or None if one is long. `data` needs `PADDING`."""
-    words = _words(data, starts, lengths)
-    return None if words is None else words.view(f"S{8 * words.shape[1]}").ravel()
-
-
-def _words(data: bytes, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray | None:
-    """Return each cell as a row of 64-bit integers, or None if one is long."""
-    count = (max(int(lengths.max()), 1) + 7) // 8
-    if count * 8 > _SHORT:
-        return None
-    kind = "<u8" if count == 1 else f"V{8 * count}"
-    anywhere = np.ndarray(len(data) - 8 * count + 1, kind, data, strides=(1,))
-    words = anywhere[starts.astype(np.intp)].view("<u8").reshape(-1, count)
-    words &= _MASKS[count].take(lengths, axis=0)
-    return words
 
 
 def _distinct_rows(words: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:

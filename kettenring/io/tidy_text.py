@@ -14,7 +14,7 @@ import pandas as pd
 
 from kettenring.io.cells import ArrowCells, Evidence, TextCells
 from kettenring.io.extras import require
-from kettenring.io.records import PADDING, fixed_width
+from kettenring.io.records import PADDING, RawCells
 
 _QUOTE, _NEWLINE, _RETURN, _SPACE, _LAST_ASCII = b'"\n\r ~'
 _BEGINS_SPACE = np.isin(np.arange(256), [*range(_SPACE + 1), 194, 225, 226, 227])  # in UTF-8
@@ -55,11 +55,10 @@ class TidyRows:
                 return False
         return True
 
-    def fixed_width(self, position: int) -> np.ndarray | None:
-        """Return a column as an array of byte strings, or None if one is long."""
+    def raw(self, position: int) -> RawCells:
         offsets = self._bounds(position)
         text = self._text[offsets[0] : offsets[-1]].tobytes() + PADDING
-        return fixed_width(text, offsets[:-1] - offsets[0], np.diff(offsets))
+        return RawCells(text, offsets[:-1] - offsets[0], np.diff(offsets))
 
     def cells(self, position: int, before: Evidence) -> TextCells | ArrowCells:
         """Return a column, given what earlier rows showed of it."""

@@ -349,7 +349,7 @@ def test_cells_are_cut_as_the_standard_library_cuts_them(seed):
     block = records.Block(text.encode(), ",")
     expected = [row or [""] for row in csv.reader(io.StringIO(text))][: len(block)]
     assert block.widths.tolist() == [len(row) for row in expected]
-    codes, texts = next(block.columns(np.arange(len(block)), [1])).factorize()
+    codes, texts = next(block.columns(np.arange(len(block)), [1])).factorize(",")
     assert [texts[code] for code in codes] == [[*row, ""][1] for row in expected]
 
 
