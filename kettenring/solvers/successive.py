@@ -9,6 +9,7 @@ import numpy as np
 
 from kettenring.solvers.ascent import Convergence, Settings, optimize
 from kettenring.solvers.blocks import Blocks
+from kettenring.solvers.cholesky import Cholesky
 from kettenring.solvers.cones import Cone
 from kettenring.solvers.criteria import Criterion, Sumcor
 from kettenring.solvers.eigen import agreeing, extreme
@@ -144,8 +145,4 @@ def _starts(problem: Problem, settings: Settings, rng: np.random.Generator) -> n
 def _is_global(problem: Problem, point: Stationary) -> bool:
     """Whether diag(multipliers) - moments is positive semidefinite, which bounds every SUMCOR."""
     slack = np.diag(point.multipliers[problem.blocks.owner] + 1e-8) - problem.deflated()
-    try:
-        np.linalg.cholesky(slack)
-    except np.linalg.LinAlgError:
-        return False
-    return True
+    return Cholesky.of(slack) is not None
