@@ -69,10 +69,7 @@ def as_factor(column: pd.Series, name: str, limit: int, *, is_text: bool = False
         codes, is_text = codes.astype(np.min_scalar_type(-len(values) - 1)), True
     if len(values) > limit:
         raise too_many_levels(name, len(values), limit)
-    if isinstance(values.array, pd.arrays.ArrowStringArray):  # whose `tolist` is slow to start
-        labels = values.array.__arrow_array__().to_pylist()
-    else:
-        labels = [label(value) for value in values.tolist()]
+    labels = [label(value) for value in values.tolist()]
     numeric = pd.api.types.infer_dtype(values) in (*_NUMBER_KINDS, "boolean", "datetime64")
     if is_text:
         order = Order(numeric=numeric)

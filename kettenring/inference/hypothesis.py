@@ -79,9 +79,8 @@ def with_adjusted(tests: pd.DataFrame, adjust: str) -> pd.DataFrame:
 
 def adjusted_columns(tests: pd.DataFrame, adjust: str) -> dict[str, np.ndarray]:
     """Return the columns of `with_adjusted`."""
-    columns = dict(zip(tests.columns.tolist(), tests.to_numpy(float).T, strict=True))
-    if "design_effect" not in columns and not (columns["df"] % 1).any():
-        columns["df"] = columns["df"].astype(int)
+    parts = zip(tests.columns.tolist(), tests.to_numpy().T, tests.dtypes.tolist(), strict=True)
+    columns = {name: values.astype(dtype) for name, values, dtype in parts}
     pvalues = columns["pvalue"]
     adjusted, known = np.full(len(pvalues), np.nan), np.flatnonzero(~np.isnan(pvalues))
     order = known[np.argsort(pvalues[known])]

@@ -27,7 +27,6 @@ from kettenring.solvers.eigen import extreme
 
 CLEAR_OF_NOISE = 3.5  # see `partial_independence`
 _FEW_LEVELS = 100
-_COLUMNS = pd.Index(["statistic", "df", "pvalue", "design_effect"])
 _TOLERATED = 0.05  # standard deviations by which the mean of a chi-square may be off
 
 
@@ -96,17 +95,16 @@ def complete_independence(
         names=["term", "other"],
         verify_integrity=False,
     )
-    pairs = _frame(table[:, :-1], index)
+    pairs = pd.DataFrame({name: column[:-1] for name, column in table.items()}, index)
     null = f"{in_words(names)} are mutually independent"
     if sample.design.given:
         given = in_words(term.name for term in sample.design.given)
         null = f"{in_words(names)} are uncorrelated once {given} is partialled out"
-    statistic, df, pvalue = table[:3, -1].tolist()
-    df = df if len(table) == len(_COLUMNS) else int(df)
+    statistic, df, pvalue = (table[name][-1].item() for name in ("statistic", "df", "pvalue"))
     cases = sample.sampling.nobs
     if reference == "chi-square" and len(names) > 2 and np.sqrt(df / 2) > _TOLERATED * cases:
         # The exact mean is df n / (n - 1), which tells once df is large beside n.
-        pvalue = float(upper_tail(np.array(statistic * (cases - 1) / cases), table[1, -1], np.inf))
+        pvalue = float(upper_tail(np.array(statistic * (cases - 1) / cases), df, np.inf))
         reference = "statistic (n - 1) / n against chi-square"
     return HypothesisTest(statistic, df, pvalue, null, reference, df_denom, pairs)
 
@@ -153,8 +151,8 @@ def partial_independence(
         ]
         null_draws = np.transpose(by_term)
     columns = _test_table(sample, statistic, blocks.sizes, correction, null_draws)[0]
-    table = _frame(columns, index)
-    effect = table["design_effect"].mean() if len(columns) == len(_COLUMNS) else 1.0
+    table = pd.DataFrame(columns, index)
+    effect = table["design_effect"].mean() if "design_effect" in columns else 1.0
     if draws or not abs(value - 1) < CLEAR_OF_NOISE * np.sqrt(effect * len(vector) / cases):
         return table, []
     remedy = "" if needs_correction(sample) else ' Use method="permutation".'
@@ -191,27 +189,25 @@ def _test_table(
     df: np.ndarray,
     correction: Callable[[], Correction | None],
     null_draws: np.ndarray | None,
-) -> tuple[np.ndarray, str, float]:
-    """Return `_COLUMNS` x tests, and the reference and `df_denom` of the last test.
-
-    Only corrected tests have a design effect.
-    """
+) -> tuple[dict[str, np.ndarray], str, float]:
+    """Return the columns of some tests, and the reference and `df_denom` of the last."""
+    table = {"statistic": statistic, "df": df}
     if null_draws is not None:
         pvalue = monte_carlo_pvalue(statistic, null_draws)
-        return np.array([statistic, df, pvalue]), f"{len(null_draws):,} permutations", np.inf
+        return table | {"pvalue": pvalue}, f"{len(null_draws):,} permutations", np.inf
     if not needs_correction(sample):
-        return np.array([statistic, df, upper_tail(statistic, df, np.inf)]), "chi-square", np.inf
+        return table | {"pvalue": upper_tail(statistic, df, np.inf)}, "chi-square", np.inf
     found = correction()
     if found is None:
-        return np.array([statistic, df, np.full(len(df), np.nan)]), TOO_MANY_CELLS, np.nan
+        return table | {"pvalue": np.full(len(df), np.nan)}, TOO_MANY_CELLS, np.nan
     statistic = statistic / found.scale
     pvalue = upper_tail(statistic, found.df, found.df_denom)
-    table = np.array([statistic, found.df, pvalue, found.design_effect])
-    return table, found.reference, float(found.df_denom[-1])
-
-
-def _frame(table: np.ndarray, index: pd.Index) -> pd.DataFrame:
-    return pd.DataFrame(table.T, index, _COLUMNS[: len(table)], copy=False)
+    table = {"statistic": statistic, "df": found.df, "pvalue": pvalue}
+    return (
+        table | {"design_effect": found.design_effect},
+        found.reference,
+        float(found.df_denom[-1]),
+    )
 
 
 def limit_densities(ranks: np.ndarray, cases: float) -> pd.DataFrame:

@@ -330,18 +330,16 @@ def _shares(variances: np.ndarray, unique: np.ndarray) -> np.ndarray:
     They maximise x'u + 2 sum sqrt(x (variances x)), less the distance that Tracy and Widom's law
     keeps from that edge. So a few columns that vary much by chance do not draw all of it.
     """
-    ones = np.ones(len(unique))
-    shares = ones / len(unique)
-    rise = 1 + float(variances.sum() / len(unique)) ** 0.5  # as in a Wishart matrix
+    shares = np.full(len(unique), 1 / len(unique))
+    rise = 1 + np.sqrt(variances.sum() / len(unique))  # as in a Wishart matrix
     unique = unique / rise
     for _ in range(_STEPS):
-        spread = variances.dot(shares)
+        spread = variances @ shares
         parts = np.sqrt(squares := shares * spread)
-        terms = parts * (1 - 0.6 * (rise / float(parts.dot(squares)) ** 2) ** (1 / 3) * squares)
-        slopes = unique + terms / shares + variances.dot(terms / spread)
-        steps = (slopes - shares.dot(slopes)) / parts.dot(ones)
-        shares *= np.exp(0.8 * np.minimum(np.maximum(steps, -1.0), 1.0))
-        shares /= shares.dot(ones)
+        terms = parts * (1 - 0.6 * (rise / (parts @ squares) ** 2) ** (1 / 3) * squares)
+        slopes = unique + terms / shares + variances @ (terms / spread)
+        shares *= np.exp(0.8 * ((slopes - shares @ slopes) / parts.sum()).clip(-1, 1))
+        shares /= shares.sum()
     return shares
 
 
