@@ -8,7 +8,7 @@ beside the first k eigenvectors is U, disturbed by the noise of independent bloc
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -25,6 +25,7 @@ CLEAR = 6  # standard deviations above the null, past which no finer test is nee
 _TRACY_WIDOM = -1.2065, 1.2680, 0.2935  # the mean, standard deviation and skewness of the law
 _SMALL, _MOST_SIMULATED, _FEW_BLOCKS = 14, 40, 8
 _BATCH = 50
+_PLAIN = 9  # standard errors of a mean, which are over four of the quantile at `LEVEL`
 _MARGIN, _LEAST_EXPECTED = 0.75, 3  # standard deviations; cases in a cell
 _MANY_BLOCKS, _MANY_COLUMNS, _MANY_CASES = 15, 30, 200
 _UP_TO_A_POLE = 1 - np.geomspace(1e-5, 0.99, 120)
@@ -42,6 +43,17 @@ class Reference:
     def of(cls, draws: np.ndarray) -> Reference:
         mean, deviation = draws.mean(), max(draws.std(), 1e-12)
         return cls(mean, deviation, max(np.mean(((draws - mean) / deviation) ** 3), 0.1))
+
+    @classmethod
+    def simulated(cls, batches: Iterable[np.ndarray], judged: float | None) -> Reference | None:
+        """Take in all draws, or only so many as make the outcome for `judged` at `LEVEL` plain."""
+        found, draws = None, np.empty(0)
+        for batch in batches:
+            found = cls.of(draws := np.append(draws, batch))
+            doubt = _PLAIN * found.deviation / np.sqrt(len(draws))
+            if judged is not None and abs(judged - found.quantile(1 - LEVEL)) > doubt:
+                break
+        return found
 
     def times(self, factor: float) -> Reference:
         return replace(self, mean=self.mean * factor, deviation=self.deviation * factor)
@@ -136,14 +148,15 @@ class Sequence:
 
     `vectors` returns so many of the first eigenvectors, as columns. If the blocks are categorical
     variables, `categories` is their whitening. `measured` returns the null distribution after so
-    many dimensions as the rows show it. Where it gives None, that is modelled from the `noise`.
+    many dimensions as the rows show it, briefly or not as `reference` does. Where it gives None,
+    that is modelled from the `noise`.
     """
 
     values: np.ndarray
     vectors: Callable[[int], np.ndarray]
     noise: Noise
     categories: Whitening | None = None
-    measured: Callable[[int], Reference | None] = lambda earlier: None
+    measured: Callable[[int, bool], Reference | None] = lambda earlier, is_brief: None
     _limits: dict[int, Reference] = field(default_factory=dict)
 
     @cached_property
@@ -166,7 +179,7 @@ class Sequence:
         if (count := self._first_verdict()) < 0:
             return 0
         while count < self.testable:
-            limit = self.measured(count) or self.limit(count)
+            limit = self.measured(count, True) or self.limit(count)
             # The null falls as dimensions are taken out, so all that are clear of this one pass.
             # Only that of plain independence knows nothing of cases that vary more than others.
             bar = limit.mean + CLEAR * limit.deviation
@@ -219,20 +232,15 @@ class Sequence:
         A modelled one is simulated where the matrix is too small for its limit, and the outcome is
         in doubt. With `is_brief` that ends as soon as the outcome at `LEVEL` is plain.
         """
-        if known := self.measured(earlier):
+        if known := self.measured(earlier, is_brief):
             return known
         limit, value = self.limit(earlier), self.values[earlier]
         if self._has_limit:
             return limit
         if earlier and not -2 < limit.score(value) < CLEAR:
             return limit
-        roots = np.empty(0)
-        for batch in self._simulate(earlier, draws or Draws(999, None)):
-            found = Reference.of(roots := np.append(roots, batch))
-            doubt = 9 * found.deviation / np.sqrt(len(roots))
-            if is_brief and abs(value - found.quantile(1 - LEVEL)) > doubt:
-                break
-        return found
+        batches = self._simulate(earlier, draws or Draws(999, None))
+        return Reference.simulated(batches, value if is_brief else None) or limit
 
     def _loadings(self, earlier: int) -> np.ndarray:
         """Return F, along the first eigenvectors."""

@@ -6,32 +6,39 @@ blocks. Unlike a permutation, it leaves the weights, the clusters and the rare a
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from kettenring.inference.row_noise import RowNoise
+from kettenring.solvers.eigen import largest_values
 
-_LEAST_DRAWS, _MOST_DRAWS = 150, 500
-_BATCH_CELLS = 100_000
+_LEAST_DRAWS, _MOST_DRAWS, _BATCH = 150, 500, 25
 _WORK = 2e10  # multiplications, for all draws
 
 
-def flipped_extremes(noise: RowNoise) -> np.ndarray | None:
-    """Return the smallest and the largest eigenvalue of each draw, or None if that takes long."""
+def flipped_extremes(noise: RowNoise, sense: int) -> Iterator[np.ndarray]:
+    """Yield batches of the largest eigenvalue times `sense`, or none if all would take long."""
     owner = noise.blocks.owner
     rows, units = _rows(noise)
     count = min(int(_WORK / (len(owner) ** 2 * (len(rows) + 8 * len(owner)))), _MOST_DRAWS)
     if count < _LEAST_DRAWS:
-        return None
-    rows = rows.astype(noise.precision)
-    between = np.sqrt(noise.factors) * (owner[:, None] != owner)
-    rng, found = np.random.default_rng(0), []
-    step = _BATCH_CELLS // (len(owner) * (len(rows) + len(owner))) + 1
-    for start in range(0, count, step):
-        shape = min(step, count - start), units.max() + 1, noise.blocks.count
-        signs = 2 * rng.integers(2, size=shape).astype(np.int8) - 1
-        flipped = rows * signs.take(units, axis=1).take(owner, axis=2)
-        found.append(np.linalg.eigvalsh(flipped.swapaxes(1, 2) @ flipped * between)[:, [0, -1]])
-    return 1 + np.vstack(found)
+        return
+    columns: np.ndarray = rows.T.astype(noise.precision, order="C")
+    between = (np.sqrt(noise.factors) * (owner[:, None] != owner)).astype(noise.precision)
+    rng, shape = np.random.default_rng(0), (units.max() + 1, noise.blocks.count)
+
+    def draw() -> np.ndarray:
+        signs = np.copysign(1, rng.random(shape, np.float32) - 0.5, dtype=columns.dtype)
+        flipped = signs.take(units, axis=0).T.take(owner, axis=0)
+        flipped *= columns
+        return flipped @ flipped.T * between
+
+    for start in range(0, count, _BATCH):
+        matrices = np.array([draw() for _ in range(min(_BATCH, count - start))])
+        # The smallest eigenvalues crowd too much for an iteration.
+        found = largest_values(matrices) if sense > 0 else np.linalg.eigvalsh(matrices)[:, 0]
+        yield sense * (1 + found.astype(float))
 
 
 def _rows(noise: RowNoise) -> tuple[np.ndarray, np.ndarray]:

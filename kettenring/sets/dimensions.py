@@ -145,7 +145,7 @@ def _modelled(fit: Fit) -> Sequence | None:
     return Sequence(maxvar_spectrum(fit), fit.estimator.maxvar_vectors, noise, categories)
 
 
-def _measured(fit: Fit, earlier: int) -> Reference | None:
+def _measured(fit: Fit, earlier: int, is_brief: bool) -> Reference | None:
     """Under independence in a simple sample, the model of the noise needs nothing from the rows.
 
     But where the outcome for dimension 1 is in doubt, it is settled by flipping their signs.
@@ -155,24 +155,34 @@ def _measured(fit: Fit, earlier: int) -> Reference | None:
     assert sequence is not None
     if earlier or sequence.limit_suffices:
         return found
-    is_in_doubt = 0 < (found or sequence.limit(0)).score(sequence.values[0]) < CLEAR
-    return (_flipped(fit, 1) if is_in_doubt else None) or found
+    if not 0 < (found or sequence.limit(0)).score(sequence.values[0]) < CLEAR:
+        return found
+    return (_briefly_flipped(fit) if is_brief else None) or _flipped(fit) or found
 
 
-def _flipped(fit: Fit, sense: int) -> Reference | None:
-    """Return the null distribution of the first eigenvalue times `sense`, from that end."""
+def _flipped(fit: Fit) -> Reference | None:
+    """Return the null distribution of the fit's first eigenvalue, negated if it is the smallest."""
     moments = _flipped_moments(fit)
-    return None if moments is None else Reference(*moments[int(sense > 0)])
+    return None if moments is None else Reference(*moments[-(fit.estimator.eigen_sense > 0)])
 
 
 @kept("flipped_moments")
 def _flipped_moments(fit: Fit) -> np.ndarray | None:
+    """Return them as one row. A saved fit may have two: for the smallest, then the largest."""
+    found = _flip(fit, None)
+    return None if found is None else np.array([astuple(found)])
+
+
+@kept("briefly_flipped", stored=False)
+def _briefly_flipped(fit: Fit) -> Reference | None:
+    return _flip(fit, maxvar_spectrum(fit)[0])
+
+
+def _flip(fit: Fit, judged: float | None) -> Reference | None:
     if not can_measure(fit.sample, len(maxvar_spectrum(fit))):
         return None
-    found = flipped_extremes(_row_noise(fit))
-    if found is None:
-        return None
-    return np.array([astuple(Reference.of(each)) for each in (found * [-1, 1]).T])
+    batches = flipped_extremes(_row_noise(fit), fit.estimator.eigen_sense)
+    return Reference.simulated(batches, judged)
 
 
 @kept("null_moments")
@@ -204,7 +214,7 @@ def keep_nulls(fit: Fit) -> None:
         return
     if fit.estimator.eigen_sense > 0:
         for dim in range(min(sequence.testable, sequence.supported() + _AHEAD)):
-            sequence.measured(dim)
+            sequence.measured(dim, False)
     elif needs_correction(fit.sample):
         _flipped_moments(fit)
 
@@ -228,7 +238,7 @@ def _many_sets(
                 reference = reference.times(values[dim:].mean() / values[dim - 1 :].mean())
             found[dim] = *reference.quantile(np.array(shares)), reference.pvalue(values[dim])
     elif permutations is None:
-        flipped = _flipped(fit, sense) if needs_correction(fit.sample) else None
+        flipped = _flipped(fit) if needs_correction(fit.sample) else None
         reference = flipped or Reference.of(-sequence.noise.smallest(draws))
         found[0] = *-reference.quantile(np.array(shares))[::-1], reference.pvalue(-values[0])
     if permutations is not None:

@@ -87,6 +87,29 @@ def extreme(
     return values[::-sense][:count], vectors[:, ::-sense][:, :count]
 
 
+def largest_values(matrices: np.ndarray) -> np.ndarray:
+    """Return the largest eigenvalue of each matrix of noise, by Lanczos's iteration.
+
+    At the edge of such a spectrum the steps need to grow only as the cube root of the size.
+    """
+    count, size, _ = matrices.shape
+    steps = int(6 * np.cbrt(size))
+    if size < 1.5 * steps:
+        return np.linalg.eigvalsh(matrices)[:, -1]
+    reduced = np.zeros((count, steps + 1, steps + 1))
+    vector = np.random.default_rng(0).standard_normal((count, size, 1)).astype(matrices.dtype)
+    vector /= np.linalg.norm(vector, axis=1, keepdims=True)
+    behind = np.zeros_like(vector)
+    for step in range(steps):
+        image = matrices @ vector - behind
+        along = vector.swapaxes(1, 2) @ image
+        image -= along * vector
+        length = np.sqrt(image.swapaxes(1, 2) @ image) + 1e-18
+        reduced[:, step, step], reduced[:, step + 1, step] = along.ravel(), length.ravel()
+        behind, vector = length * vector, image / length
+    return np.linalg.eigvalsh(reduced[:, :-1, :-1])[:, -1]
+
+
 def outer_sum(vectors: np.ndarray, factors: np.ndarray) -> np.ndarray:
     """Return V diag(factors) V'. A matrix times its own transpose takes half the work."""
     roots = vectors * np.sqrt(np.abs(factors))

@@ -10,9 +10,16 @@ import kettenring as k
 from kettenring.inference import row_noise
 from kettenring.inference.row_noise import RowNoise
 from kettenring.results.base import view
-from kettenring.sets.dimensions import _flipped, _row_noise, _sequence, dimension_tests
+from kettenring.sets.dimensions import (
+    _briefly_flipped,
+    _flipped,
+    _row_noise,
+    _sequence,
+    dimension_tests,
+)
 from kettenring.sets.hypotheses import maxvar_spectrum
 from kettenring.solvers.blocks import Blocks
+from kettenring.solvers.eigen import largest_values
 
 pytestmark = pytest.mark.filterwarnings("ignore::kettenring.KettenringWarning")
 
@@ -114,7 +121,7 @@ def test_flipped_signs_give_the_spread_of_the_first_null_eigenvalue(criterion, s
     rng = np.random.default_rng(1)
     fits = [view(rare_answers(rng, criterion)) for _ in range(80)]
     values = [sense * maxvar_spectrum(fit)[::sense][0] for fit in fits]
-    pvalues = [_flipped(fit, sense).pvalue(x) for fit, x in zip(fits, values, strict=True)]
+    pvalues = [_flipped(fit).pvalue(x) for fit, x in zip(fits, values, strict=True)]
     assert stats.kstest(pvalues, "uniform").pvalue > 0.05
 
 
@@ -126,7 +133,7 @@ def test_a_doubtful_first_dimension_has_one_pvalue_however_the_rows_come(tmp_pat
     fit = k.mca(frame)
     first = fit.test_dimensions().iloc[0]
     assert 0.001 < first["pvalue"] < 0.2
-    assert first["pvalue"] == _flipped(view(fit), 1).pvalue(maxvar_spectrum(view(fit))[0])
+    assert first["pvalue"] == _flipped(view(fit)).pvalue(maxvar_spectrum(view(fit))[0])
     fit.save(tmp_path / "fit")
     for other in (k.mca(frame[::-1]), k.mca(counted, freq="count"), k.load(tmp_path / "fit")):
         assert_allclose(other.test_dimensions().iloc[0], first, rtol=1e-8)
@@ -141,9 +148,32 @@ def test_the_limit_settles_the_count_only_where_the_signs_would_agree():
         frame[0] = frame[0].mask(rng.random(200) < 0.3, frame[1])
         fit = view(k.mca(frame))
         verdicts.append(verdict := _sequence(fit)._first_verdict())
-        pvalue = _flipped(fit, 1).pvalue(maxvar_spectrum(fit)[0])
+        pvalue = _flipped(fit).pvalue(maxvar_spectrum(fit)[0])
         assert verdict in (0, 1 if pvalue <= 0.05 else -1)
     assert set(verdicts) == {-1, 0, 1}
+
+
+def test_the_count_stops_flipping_signs_once_its_outcome_is_plain():
+    rng, outcomes = np.random.default_rng(2), []
+    for _ in range(40):
+        fit = view(rare_answers(rng))
+        value, brief, full = maxvar_spectrum(fit)[0], _briefly_flipped(fit), _flipped(fit)
+        rejects = full.pvalue(value) <= 0.05
+        assert (brief.pvalue(value) <= 0.05) == rejects
+        assert (_sequence(fit).supported() > 0) == rejects
+        outcomes.append((brief == full, rejects))
+    ran_to_the_end, rejected = np.sum(outcomes, axis=0)
+    assert 0 < ran_to_the_end < 10
+    assert rejected > 0
+
+
+@pytest.mark.parametrize("precision", [np.float32, float])
+@pytest.mark.parametrize(("rows", "size"), [(300, 12), (300, 30), (300, 200), (40, 80), (2, 80)])
+def test_the_iteration_finds_the_largest_eigenvalues_of_noise(rows, size, precision):
+    draws = np.random.default_rng(0).standard_normal((50, rows, size))
+    matrices = draws.swapaxes(1, 2) @ draws / rows - np.eye(size)
+    exact = np.linalg.eigvalsh(matrices)[:, -1]
+    assert_allclose(largest_values(matrices.astype(precision)), exact, atol=0.01 * exact.std())
 
 
 def test_many_ample_items_take_the_limit_which_permutations_bear_out():
@@ -184,7 +214,7 @@ def test_single_precision_keeps_five_digits_of_the_nulls(design, monkeypatch):
 
     def nulls():
         fit = view(k.mca(frame, **design))
-        return [*dimension_tests(fit, most=5)["null_high"][:5], _flipped(fit, 1).quantile(0.95)]
+        return [*dimension_tests(fit, most=5)["null_high"][:5], _flipped(fit).quantile(0.95)]
 
     expected = nulls()
     monkeypatch.setattr(row_noise, "_FEW_ROWS", 0)
