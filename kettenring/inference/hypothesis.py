@@ -11,6 +11,8 @@ from scipy import special
 from kettenring.errors import KettenringError
 from kettenring.storage.pickles import Pickled
 
+Columns = dict[str, np.ndarray]
+
 ADJUSTMENTS = (
     "holm",
     "bonferroni",
@@ -72,15 +74,9 @@ def monte_carlo_pvalue(observed: np.ndarray, draws: np.ndarray) -> np.ndarray:
     return (reached.sum(axis=0) + 1) / (len(draws) + 1)
 
 
-def with_adjusted(tests: pd.DataFrame, adjust: str) -> pd.DataFrame:
-    """Return a copy with the p-values adjusted for their number, in a column named for how."""
-    return pd.DataFrame(adjusted_columns(tests, adjust), tests.index.copy())
-
-
-def adjusted_columns(tests: pd.DataFrame, adjust: str) -> dict[str, np.ndarray]:
-    """Return the columns of `with_adjusted`."""
-    parts = zip(tests.columns.tolist(), tests.to_numpy().T, tests.dtypes.tolist(), strict=True)
-    columns = {name: values.astype(dtype) for name, values, dtype in parts}
+def with_adjusted(tests: Columns | pd.DataFrame, adjust: str) -> Columns:
+    """Copy the columns of some tests, and add their p-values as adjusted for their number."""
+    columns = {name: np.array(tests[name]) for name in tests}
     pvalues = columns["pvalue"]
     adjusted, known = np.full(len(pvalues), np.nan), np.flatnonzero(~np.isnan(pvalues))
     order = known[np.argsort(pvalues[known])]

@@ -15,7 +15,7 @@ from kettenring.design.sample import Sample
 from kettenring.design.scores import RowScores, indicator_scores
 from kettenring.design.whitening import Whitening
 from kettenring.errors import Caution, KettenringError, in_words
-from kettenring.inference.hypothesis import HypothesisTest, monte_carlo_pvalue, upper_tail
+from kettenring.inference.hypothesis import Columns, HypothesisTest, monte_carlo_pvalue, upper_tail
 from kettenring.inference.pair_scores import correct_pairs
 from kettenring.inference.permutation import permuted
 from kettenring.inference.rao_scott import TOO_MANY_CELLS, Correction, correct
@@ -65,11 +65,12 @@ def complete_independence(
 ) -> HypothesisTest:
     """Sum the chi-squares of all pairs of terms. With `draws`, refer them to permutations.
 
+    `pairwise` gets bare `Columns`, in the order of `triu_indices`, for the caller to label.
     `rows` gives the observed rows, for a caller that keeps them.
     """
     sample, whitening = sample.as_observed(whitening)
     rows = rows or partial(RowNoise.of, sample, whitening)
-    names = np.array([term.name for term in sample.design.terms], dtype=object)
+    names = [term.name for term in sample.design.terms]
     first, second = np.triu_indices(len(names), 1)
 
     def statistics(whitened: np.ndarray) -> np.ndarray:
@@ -88,14 +89,7 @@ def complete_independence(
         correction,
         np.array([statistics(s) for s in permuted(sample, whitening, draws)]) if draws else None,
     )
-    levels, codes = np.unique(names, return_inverse=True)
-    index = pd.MultiIndex(
-        [pd.Index(levels)] * 2,
-        [codes[first], codes[second]],
-        names=["term", "other"],
-        verify_integrity=False,
-    )
-    pairs = pd.DataFrame({name: column[:-1] for name, column in table.items()}, index)
+    pairs = {name: column[:-1] for name, column in table.items()}
     null = f"{in_words(names)} are mutually independent"
     if sample.design.given:
         given = in_words(term.name for term in sample.design.given)
@@ -115,7 +109,7 @@ def partial_independence(
     dim: int,
     draws: Draws | None = None,
     known: np.ndarray | None = None,
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[Columns, list[str]]:
     """Test each term against all others by its part in a MAXVAR dimension: de Leeuw's (16).
 
     With the eigenvalue L and unit eigenvector v, the statistic is n |v_j|^2 (L - 1)^2 / L. It
@@ -124,11 +118,10 @@ def partial_independence(
     """
     sample, whitening = sample.as_observed(whitening)
     blocks, cases = Blocks(whitening.ranks), sample.sampling.nobs
-    index = pd.Index([term.name for term in sample.design.terms], name="term")
     if blocks.count == 2:  # the hypotheses coincide, and under them no eigenvalue is clear of 1
         pairs = complete_independence(sample, whitening, draws).pairwise
         assert pairs is not None
-        return pairs.iloc[[0, 0]].set_axis(index), []
+        return {name: column.repeat(2) for name, column in pairs.items()}, []
 
     def solve(whitened: np.ndarray, vector: Any = None) -> tuple[float, np.ndarray, np.ndarray]:
         if vector is None:
@@ -150,9 +143,8 @@ def partial_independence(
             for term in range(blocks.count)
         ]
         null_draws = np.transpose(by_term)
-    columns = _test_table(sample, statistic, blocks.sizes, correction, null_draws)[0]
-    table = pd.DataFrame(columns, index)
-    effect = table["design_effect"].mean() if "design_effect" in columns else 1.0
+    table = _test_table(sample, statistic, blocks.sizes, correction, null_draws)[0]
+    effect = pd.Series(table["design_effect"]).mean() if "design_effect" in table else 1.0
     if draws or not abs(value - 1) < CLEAR_OF_NOISE * np.sqrt(effect * len(vector) / cases):
         return table, []
     remedy = "" if needs_correction(sample) else ' Use method="permutation".'
@@ -189,7 +181,7 @@ def _test_table(
     df: np.ndarray,
     correction: Callable[[], Correction | None],
     null_draws: np.ndarray | None,
-) -> tuple[dict[str, np.ndarray], str, float]:
+) -> tuple[Columns, str, float]:
     """Return the columns of some tests, and the reference and `df_denom` of the last."""
     table = {"statistic": statistic, "df": df}
     if null_draws is not None:

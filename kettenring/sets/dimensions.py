@@ -24,10 +24,10 @@ from kettenring.results import frames
 from kettenring.results.fit import Fit, kept
 from kettenring.results.plots import SCREE_LENGTH, draw_scree
 from kettenring.sets.hypotheses import (
-    independence_test,
     maxvar_spectrum,
     observed_rows,
     permutation_draws,
+    unlabelled_test,
 )
 
 if TYPE_CHECKING:
@@ -111,7 +111,7 @@ def residuals(fit: Fit) -> Residuals:
     whitening, squares = fit.estimator.whitening, _squares(fit)
     plain = residual_rank.chi_squares(squares, 0.0, whitening.ranks, fit.nobs)
     if needs_correction(fit.sample):
-        first = independence_test(fit)
+        first = unlabelled_test(fit)
         scale, df, df_denom = _corrections(fit)
         statistic = np.append(first.statistic, plain.statistic[1:] / scale)
         return Residuals(statistic, np.append(first.df, df), np.append(first.df_denom, df_denom))
@@ -136,10 +136,10 @@ def _sequence(fit: Fit) -> Sequence | None:
 def _modelled(fit: Fit) -> Sequence | None:
     whitening, effects, df = fit.estimator.whitening, None, None
     if needs_correction(fit.sample):
-        pairs = independence_test(fit).pairwise
+        pairs = unlabelled_test(fit).pairwise
         if pairs is None or "design_effect" not in pairs:
             return None
-        effects, df = (pairs[name].fillna(1.0).to_numpy() for name in ("design_effect", "df"))
+        effects, df = (np.where(np.isnan(pairs[n]), 1.0, pairs[n]) for n in ("design_effect", "df"))
     noise = Noise(whitening.ranks, fit.nobs, effects, df, fit.sample.sampling.effective_share)
     categories = whitening if whitening.is_categorical else None
     return Sequence(maxvar_spectrum(fit), fit.estimator.maxvar_vectors, noise, categories)

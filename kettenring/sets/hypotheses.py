@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,8 +12,8 @@ import pandas as pd
 from kettenring.errors import KettenringError, check_choice, check_count, warn
 from kettenring.inference.hypothesis import (
     ADJUSTMENTS,
+    Columns,
     HypothesisTest,
-    adjusted_columns,
     with_adjusted,
 )
 from kettenring.inference.independence import (
@@ -26,7 +27,6 @@ from kettenring.inference.resampling import Draws
 from kettenring.inference.row_noise import RowNoise
 from kettenring.report.table import Arrays, Table
 from kettenring.results.fit import Fit, kept
-from kettenring.results.frames import labels_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,9 +39,18 @@ def permutation_draws(method: str, n_resamples: int, rng: Any) -> Draws | None:
 
 def independence_test(fit: Fit, draws: Draws | None = None, adjust: str = "holm") -> HypothesisTest:
     check_choice("adjust", adjust, ADJUSTMENTS)
-    test = _independence(fit) if draws is None else _complete(fit, draws)
-    assert test.pairwise is not None
-    return replace(test, pairwise=with_adjusted(test.pairwise, adjust))
+    test = unlabelled_test(fit) if draws is None else _complete(fit, draws)
+    pairs = Arrays(with_adjusted(test.pairwise, adjust), _pair_labels(fit))
+    return replace(test, pairwise=pairs.frame())
+
+
+def _term_labels(fit: Fit) -> dict[str, list[str]]:
+    return {"term": [term.name for term in fit.sample.design.terms]}
+
+
+def _pair_labels(fit: Fit) -> dict[str, list[str]]:
+    terms, others = zip(*combinations(_term_labels(fit)["term"], 2), strict=True)
+    return {"term": list(terms), "other": list(others)}
 
 
 def _complete(fit: Fit, draws: Draws | None = None) -> HypothesisTest:
@@ -54,7 +63,8 @@ def observed_rows(fit: Fit) -> RowNoise:
     return RowNoise.of(*fit.sample.as_observed(fit.estimator.whitening))
 
 
-_independence = kept("independence")(_complete)
+#: The asymptotic test, of whose pairs only the columns count. A saved fit may have them as a frame.
+unlabelled_test = kept("independence")(_complete)
 
 
 def partial_tests(
@@ -64,10 +74,10 @@ def partial_tests(
     check_choice("adjust", adjust, ADJUSTMENTS)
     table, notes = _asymptotic(fit, dim - 1) if draws is None else _partial(fit, dim - 1, draws)
     warn(notes)
-    return with_adjusted(table, adjust)
+    return Arrays(with_adjusted(table, adjust), _term_labels(fit)).frame()
 
 
-def _partial(fit: Fit, axis: int, draws: Draws | None = None) -> tuple[pd.DataFrame, list[str]]:
+def _partial(fit: Fit, axis: int, draws: Draws | None = None) -> tuple[Columns, list[str]]:
     estimator = fit.estimator
     is_known = estimator.is_maxvar and not axis and estimator.is_maxvar_at_hand
     known = estimator.maxvar_vectors(1)[:, 0] if is_known else None
@@ -119,18 +129,17 @@ def outcome_table(name: str, title: str, test: HypothesisTest, frame: Any = None
 
 
 def independence_tables(fit: Fit) -> list[Table]:
-    test = _independence(fit)
-    assert test.pairwise is not None
+    test = unlabelled_test(fit)
     tables = [outcome_table("independence", "Test of complete independence", test)]
     if len(fit.terms) > 2:
         partial, notes = _asymptotic(fit, 0)
         warn(notes)
         tables += [
-            _pairs_table(test.pairwise),
+            _pairs_table(with_adjusted(test.pairwise, "holm"), _pair_labels(fit)),
             Table(
                 "partial_independence",
                 "Tests of partial independence",
-                Arrays(adjusted_columns(partial, "holm"), partial.index),
+                Arrays(with_adjusted(partial, "holm"), _term_labels(fit)),
                 footnote="Null hypothesis: the term is independent of all others. The test "
                 "uses dimension 1 of MAXVAR (de Leeuw 1984).",
             ),
@@ -138,14 +147,15 @@ def independence_tables(fit: Fit) -> list[Table]:
     return tables
 
 
-def _pairs_table(pairs: pd.DataFrame) -> Table:
+def _pairs_table(tests: Columns, labels: dict[str, list[str]]) -> Table:
     """Many pairs are numbered by their strength, with their terms as columns."""
-    columns, title = adjusted_columns(pairs, "holm"), "Tests of each pair"
-    if len(pairs) <= 28:
-        return Table("pairwise", title, Arrays(columns, pairs.index))
-    order = np.argsort(-(columns["statistic"] / columns["df"]), kind="stable")
-    columns = {name: each[order] for name, each in (labels_of(pairs.index) | columns).items()}
-    ranks = pd.RangeIndex(1, len(pairs) + 1, name="rank")
+    title, count = "Tests of each pair", len(labels["term"])
+    if count <= 28:
+        return Table("pairwise", title, Arrays(tests, labels))
+    order = np.argsort(-(tests["statistic"] / tests["df"]), kind="stable")
+    terms = {name: np.array(each, object) for name, each in labels.items()}
+    columns = {name: each[order] for name, each in (terms | tests).items()}
+    ranks = pd.RangeIndex(1, count + 1, name="rank")
     return Table("pairwise", f"{title}, strongest first", Arrays(columns, ranks), max_rows=15)
 
 

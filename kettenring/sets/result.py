@@ -62,7 +62,7 @@ SETS = replace(
         "discrimination": tables.long_discrimination,
         **SETS_VARIATES.components(),
     },
-    glance=lambda fit: hypotheses.outcome(hypotheses.independence_test(fit)),
+    glance=lambda fit: hypotheses.outcome(hypotheses.unlabelled_test(fit)),
     plots=_plots,
     omissions=lambda fit: {
         **BASIC.omissions(fit),

@@ -179,7 +179,7 @@ def description_table(
 ) -> Table:
     rows = {}
     for axis, ratios in enumerate(_ratios(fit).T):
-        name, order = f"dim{axis + 1}", np.argsort(-ratios, kind="stable")
+        name, order = f"dim{axis + 1}", np.argsort(-ratios.round(10), kind="stable")
         above = order[ratios[order] >= np.nanmean(ratios) - 1e-9]
         rows[name, "terms"] = listing((fit.terms[each].name for each in above), _NAMED)
         active, others = active_sides(fit, axis), {}

@@ -4,6 +4,7 @@ from dataclasses import astuple
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from kettenring import datasets, mca
@@ -95,6 +96,7 @@ def test_with_many_rows_only_the_df_of_the_whole_test_are_estimated(monkeypatch)
 
 def test_the_partial_tests_need_only_each_terms_own_table(monkeypatch):
     sample, whitening = fitted(weights="w", strata="stratum")
-    expected = partial_independence(sample, whitening, 0)[0]
+    expected = pd.DataFrame(partial_independence(sample, whitening, 0)[0])
     monkeypatch.setattr("kettenring.design.scores._SMALL", 0)
-    np.testing.assert_allclose(partial_independence(sample, whitening, 0)[0], expected, rtol=1e-9)
+    found = pd.DataFrame(partial_independence(sample, whitening, 0)[0])
+    np.testing.assert_allclose(found, expected, rtol=1e-9)

@@ -385,11 +385,8 @@ class CAResult(Result[TwoWay]):
         """
         check_count("dim", dim)
         test = self.test_independence(method, n_resamples=n_resamples, rng=rng, adjust=adjust)
-        return (
-            with_adjusted(pd.DataFrame([outcome(test)]), adjust)
-            .iloc[[0, 0]]
-            .set_axis(self._fit.term_index)
-        )
+        columns = with_adjusted(pd.DataFrame([outcome(test)]), adjust)
+        return pd.DataFrame(columns).iloc[[0, 0]].set_axis(self._fit.term_index)
 
     def test_dimensions(
         self,

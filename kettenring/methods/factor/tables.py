@@ -19,7 +19,7 @@ from kettenring.results.numbers import placed_numbers
 from kettenring.results.plane import widened_table
 from kettenring.results.supplementary import supplementary_tables
 from kettenring.results.tables import dimensions_table, params_table
-from kettenring.sets.hypotheses import independence_test, outcome_table
+from kettenring.sets.hypotheses import outcome_table, unlabelled_test
 from kettenring.sets.imputation.notes import with_imputation
 from kettenring.sets.result import SETS
 from kettenring.sets.tables import description_table, discrimination_table, terms_table
@@ -88,7 +88,7 @@ def summary_tables(fit: Fit[FactorEstimator]) -> list[Table]:
         contributions_table(fit),
         *links,
         *supplementary_tables(fit),
-        outcome_table("independence", title, independence_test(fit)),
+        outcome_table("independence", title, unlabelled_test(fit)),
     ]
 
 
