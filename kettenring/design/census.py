@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -138,7 +139,7 @@ def _count_levels(factor: Factor, cases: np.ndarray | None) -> LevelCensus | Non
             seen = _by_level(codes, None, len(rows))
         rows += seen
         used += seen if cases is None else _by_level(codes, cases[batch], len(rows))
-    found = {factor.keys[level]: float(used[level]) for level in np.flatnonzero(rows)}
+    found = dict(compress(zip(factor.keys, used.tolist(), strict=True), rows.tolist()))
     return LevelCensus(found, factor.orders) if found else None
 
 

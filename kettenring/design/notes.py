@@ -104,7 +104,7 @@ def forgotten_counts(frame: pd.DataFrame, design: Design, chunk: Chunk) -> Itera
         times = np.bincount(flat, chunk.count, cells)
         is_grid, each_once = times.min() == times.max(), times.max() == 1
     used = set(request.columns)
-    for position, name in enumerate(frame.columns):
+    for position, name in enumerate(frame.columns.tolist()):
         is_unused = name not in used
         is_named = str(name).casefold() in _COUNT_NAMES and name not in options
         if (each_once and (is_unused or is_named)) or (is_named and _is_table(frame, is_grid)):

@@ -205,10 +205,10 @@ def prepare(
     if frame is None or reading is None:
         return replace(sample, stream=source)
     if missing == "impute":  # the model codes the rows as it fills them
-        return replace(sample, frame=frame, notes=(*notes, *one_hot_columns(frame, request)))
+        return replace(sample, frame=frame, notes=(*notes, *one_hot_columns(source, request)))
     chunk = _code(coding, sampling, reading)
     chunk = chunk.merged() if coding.terms else chunk
-    notes += (*forgotten_counts(frame, coding, chunk), *one_hot_columns(frame, request))
+    notes += (*forgotten_counts(frame, coding, chunk), *one_hot_columns(source, request))
     return replace(sample, frame=frame, chunk=chunk, notes=notes)
 
 

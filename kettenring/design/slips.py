@@ -17,6 +17,7 @@ from kettenring.design.scales import is_no_answer, scale_order
 from kettenring.design.terms import Design, parts_of
 from kettenring.design.values import as_floats, is_numeric
 from kettenring.errors import Caution, KettenringError, listing
+from kettenring.io.base import Source
 
 _ROWS = 2_000  # or levels, that are looked at
 
@@ -64,13 +65,12 @@ def several_ticks(census: Census) -> Iterator[str]:
             )
 
 
-def one_hot_columns(frame: pd.DataFrame, request: Request) -> Iterator[str]:
+def one_hot_columns(source: Source, request: Request) -> Iterator[str]:
     """Warn of neighbouring terms that add up to 1 in every row."""
-    if all(
-        isinstance(dtype, (pd.CategoricalDtype, pd.StringDtype)) for dtype in frame.dtypes.tolist()
-    ):
+    assert source.frame is not None
+    if all(isinstance(dtype, pd.CategoricalDtype | pd.StringDtype) for dtype in source.dtypes):
         return
-    head = frame.head(_ROWS)
+    head = source.frame.head(_ROWS)
     groups: list[list[Hashable]] = []
     run: list[tuple[Hashable, np.ndarray]] = []
     for name in _plain_columns(request):

@@ -41,7 +41,7 @@ def _notes(formula: str, source: Source, request: Request) -> Iterator[str]:
     written = {*re.findall(r"`([^`]*)`", formula), *re.findall(r"[\w.]+", _QUOTED.sub("", formula))}
     taken = {column for term in request.fitted for column in term.columns}
     kinds: dict[str, list[str]] = {}
-    for name, dtype in zip(source.columns, source.frame.dtypes.tolist(), strict=True):
+    for name, dtype in zip(source.columns, source.dtypes, strict=True):
         if name in taken and str(name) not in written and (kind := _kind(name, dtype, source)):
             kinds.setdefault(kind, []).append(str(name))
     if kinds:

@@ -289,7 +289,7 @@ class Sequence:
         for _ in range(2):  # the edge is the least of `edges`: find it roughly, then closely
             terms = unique / (1 - np.outer(points, unique))
             edges = 1 / points + terms.mean(axis=1) * (size - 1) / cases
-            best = int(np.clip(edges.argmin(), 1, len(points) - 2))
+            best = 1 + int(edges[1:-1].argmin())
             point, points = points[best], np.linspace(points[best - 1], points[best + 1], 20)
         scale = np.cbrt((point**-3 + (terms[best] ** 3).mean() * size / cases) / cases**2)
         mean, deviation, _ = _TRACY_WIDOM
@@ -318,7 +318,9 @@ class Sequence:
 
 def shared_variances(blocks: Blocks, vectors: np.ndarray, heights: np.ndarray) -> np.ndarray:
     """Return the squared lengths of F along `vectors`, so that FF' between blocks has `heights`."""
-    within = sum((vectors[block].T @ vectors[block]) ** 2 for block in blocks.slices)
+    starts, within = [block.start for block in blocks.slices], np.empty((len(heights),) * 2)
+    for dim, vector in enumerate(vectors.T):
+        within[dim] = (np.add.reduceat(vectors * vector[:, None], starts) ** 2).sum(axis=0)
     return np.maximum(np.linalg.solve((1 + 1e-9) * np.eye(len(heights)) - within, heights), 0)
 
 

@@ -9,6 +9,7 @@ Units are held as arrays of units x rows x columns, with each row times the root
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import groupby, pairwise, product
@@ -334,11 +335,13 @@ def _shares(variances: np.ndarray, unique: np.ndarray) -> np.ndarray:
     rise = 1 + np.sqrt(variances.sum() / len(unique))  # as in a Wishart matrix
     unique = unique / rise
     for _ in range(_STEPS):
-        spread = variances @ shares
-        parts = np.sqrt(squares := shares * spread)
-        terms = parts * (1 - 0.6 * (rise / (parts @ squares) ** 2) ** (1 / 3) * squares)
-        slopes = unique + terms / shares + variances @ (terms / spread)
-        shares *= np.exp(0.8 * ((slopes - shares @ slopes) / parts.sum()).clip(-1, 1))
+        spread = variances.dot(shares)
+        squares = shares * spread
+        parts = np.sqrt(squares)
+        terms = parts - 0.6 * math.cbrt(rise / parts.dot(squares) ** 2) * parts * squares
+        slopes = unique + terms / shares + variances.dot(terms / spread)
+        steps = (slopes - shares.dot(slopes)) * (0.8 / parts.sum())
+        shares *= np.exp(np.minimum(np.maximum(steps, -0.8), 0.8))
         shares /= shares.sum()
     return shares
 

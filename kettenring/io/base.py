@@ -6,7 +6,7 @@ import re
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -42,6 +42,11 @@ class Source(ABC):
         self.notes = tuple(notes)  # what the reader guessed or skipped; a stream adds as it reads
         self.labels = dict(labels or {})  # of the variables, by column
         check_names(name, self.columns)
+
+    @cached_property
+    def dtypes(self) -> list[Any]:
+        """Those of the columns, if the table is in memory."""
+        return [] if self.frame is None else self.frame.dtypes.tolist()
 
     def notes_on(self, columns: Iterable[Any]) -> tuple[str, ...]:
         """Return the notes on the whole table and on these columns, not those on the others."""

@@ -6,10 +6,9 @@ import math
 import re
 import statistics
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import lru_cache, partial
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -50,8 +49,7 @@ _LARGEST_FIXED = 1e9
 _NOISE = 1e-12
 
 
-@dataclass(frozen=True)
-class Values:
+class Values(NamedTuple):
     """A column as a plain list, which is far quicker to go through than a Series."""
 
     label: Any

@@ -22,13 +22,14 @@ class Panel:
     columns: list[Column]
     rows: list[Row]
     widths: list[int]
+    openers: frozenset[int]
 
 
 def split(grid: Grid, width: int, measure: Measure = display_width) -> list[Panel]:
     """Split a grid into panels no wider than `width`, wrapping text before it splits."""
     cells, natural = _widths(grid, measure)
     if _span(range(len(natural)), natural) - GAP <= width:
-        return [Panel(grid.title, list(grid.columns), list(grid.rows), natural)]
+        return [Panel(grid.title, list(grid.columns), list(grid.rows), natural, grid.openers)]
     least = _least_widths(grid, width, measure, cells, natural)
     stubs = list(range(grid.stubs))
     room = width + GAP - sum(least[position] + GAP for position in stubs)
@@ -57,19 +58,20 @@ def split(grid: Grid, width: int, measure: Measure = display_width) -> list[Pane
                 [grid.columns[position] for position in shown],
                 list(grid.rows) if len(parts) == 1 else [_part_of(row, shown) for row in grid.rows],
                 _widen([least[p] for p in shown], [natural[p] for p in shown], width),
+                grid.openers,
             )
         )
     return panels
 
 
 def _part_of(row: Row, shown: list[int]) -> Row:
-    return Row(tuple(row.cells[position] for position in shown), row.opens_group)
+    return tuple(row[position] for position in shown)
 
 
 def _widths(grid: Grid, measure: Measure) -> tuple[list[int], list[int]]:
     """Return the width of each column's cells, and that at which nothing in it wraps."""
     cells = [0] * len(grid.columns)
-    for position, texts in enumerate(zip(*(row.cells for row in grid.rows), strict=True)):
+    for position, texts in enumerate(zip(*grid.rows, strict=True)):
         is_plain = measure is display_width and "".join(texts).isascii()
         cells[position] = max(map(len, texts) if is_plain else map(measure, set(texts)))
     pairs = zip(cells, grid.columns, strict=True)
@@ -109,9 +111,11 @@ def _pack(units: list[list[int]], widths: list[int], room: int) -> list[list[int
 
 def _widen(widths: list[int], natural: list[int], width: int) -> list[int]:
     """Hand the spare room, a character at a time, to the narrowest column that still wraps."""
+    wrapping = [p for p in range(len(widths)) if widths[p] < natural[p]]
     for _ in range(width + GAP - sum(widths) - GAP * len(widths)):
-        wrapping = [p for p in range(len(widths)) if widths[p] < natural[p]]
         if not wrapping:
             break
-        widths[min(wrapping, key=widths.__getitem__)] += 1
+        widths[narrowest := min(wrapping, key=widths.__getitem__)] += 1
+        if widths[narrowest] == natural[narrowest]:
+            wrapping.remove(narrowest)
     return widths

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import operator
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import groupby, islice, repeat
+from itertools import groupby, repeat
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from kettenring.report import columns
 from kettenring.report.labels import is_plain_text, printable
+
+Row = tuple[str, ...]
 
 _DIMENSION = re.compile(r"dim\d+")
 
@@ -51,20 +54,12 @@ class Table:
         return self.content.frame() if isinstance(self.content, Arrays) else self.content
 
 
-@dataclass(frozen=True)
-class Column:
+class Column(NamedTuple):
     """A column's heading and kind. `name` is empty unless it is a word of our vocabulary."""
 
     heading: str
     name: str = ""
     numeric: bool = False
-
-
-class Row(NamedTuple):
-    """Formatted cells, and whether they open a term's group of rows."""
-
-    cells: tuple[str, ...]
-    opens_group: bool = False
 
 
 @dataclass(frozen=True)
@@ -75,6 +70,7 @@ class Grid:
     columns: tuple[Column, ...]
     stubs: int
     rows: tuple[Row, ...]
+    openers: frozenset[int]  # the rows that open a term's group
     footnotes: tuple[str, ...]
     source: Table
 
@@ -94,16 +90,18 @@ def format_table(table: Table, *, shorten: bool = False) -> Grid:
     shown = [row for group, quota in zip(groups, quotas, strict=False) for row in group[:quota]]
     formatted = _cells(table, body, values, shown)
 
-    rows = []
+    rows: list[Row] = []
+    openers = []
     for group, quota in zip(groups, quotas, strict=False):
-        for position, cells in zip(group, islice(formatted, quota), strict=False):
-            opens = grouped and position == group[0]
-            stub = labels[position] if opens or not grouped else ("", *labels[position][1:])
-            rows.append(Row(stub + cells, opens))
+        own = [labels[position] for position in group[:quota]]
+        if grouped:
+            own[1:] = [("", *label[1:]) for label in own[1:]]
+            openers.append(len(rows))
+        rows += map(operator.add, own, formatted)
         if quota < len(group):
             gap = [""] * (len(stubs) + len(body))
             gap[max(len(stubs) - 1, 0)] = f"... {len(group) - quota:,} more"
-            rows.append(Row(tuple(gap)))
+            rows.append(tuple(gap))
 
     footnotes = [table.footnote] if table.footnote else []
     if left_out := count - sum(quotas):
@@ -118,6 +116,7 @@ def format_table(table: Table, *, shorten: bool = False) -> Grid:
         (*map(Column, stubs), *body),
         len(stubs),
         tuple(rows),
+        frozenset(openers),
         tuple(map(printable, footnotes)),
         table,
     )

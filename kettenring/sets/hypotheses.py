@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -49,8 +48,9 @@ def _term_labels(fit: Fit) -> dict[str, list[str]]:
 
 
 def _pair_labels(fit: Fit) -> dict[str, list[str]]:
-    terms, others = zip(*combinations(_term_labels(fit)["term"], 2), strict=True)
-    return {"term": list(terms), "other": list(others)}
+    names = np.array(_term_labels(fit)["term"], object)
+    first, second = np.triu_indices(len(names), 1)
+    return {"term": names[first].tolist(), "other": names[second].tolist()}
 
 
 def _complete(fit: Fit, draws: Draws | None = None) -> HypothesisTest:

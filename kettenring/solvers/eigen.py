@@ -122,8 +122,8 @@ def outer_sum(vectors: np.ndarray, factors: np.ndarray) -> np.ndarray:
 
 def tied(values: np.ndarray) -> np.ndarray:
     """Mark each of the sorted eigenvalues that equals a neighbour."""
-    equal = np.abs(np.diff(values)) < TIE
-    return np.append(equal, False) | np.insert(equal, 0, False)
+    equal = np.concatenate([[False], np.abs(np.diff(values)) < TIE, [False]])
+    return equal[1:] | equal[:-1]
 
 
 def is_lopsided(blocks: Blocks) -> bool:

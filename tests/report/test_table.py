@@ -7,7 +7,7 @@ from kettenring.report.table import Table, format_table
 
 def cells(columns, **options):
     grid = format_table(Table("t", "T", pd.DataFrame(columns), **options))
-    return [list(column) for column in zip(*(row.cells for row in grid.rows), strict=True)]
+    return [list(column) for column in zip(*grid.rows, strict=True)]
 
 
 def categories(terms, levels):
@@ -64,21 +64,21 @@ def test_the_terms_of_a_correlation_matrix_are_not_read_as_vocabulary():
     terms = ["share", "age_group"]
     grid = format_table(Table("t", "T", pd.DataFrame([[1, 0.2], [0.2, 1]], terms, terms)))
     assert [column.heading for column in grid.columns[1:]] == terms
-    assert grid.rows[0].cells == ("share", "1.000", "0.200")
+    assert grid.rows[0] == ("share", "1.000", "0.200")
 
 
 def test_a_term_is_named_once():
     grid = format_table(Table("t", "T", categories(2, 2)))
-    assert [row.cells[0] for row in grid.rows] == ["q0", "", "q1", ""]
+    assert [row[0] for row in grid.rows] == ["q0", "", "q1", ""]
 
 
 @pytest.mark.parametrize(("terms", "levels"), [(5, 100), (1, 500), (50, 10), (250, 2)])
 def test_a_shortened_table_counts_what_it_leaves_out(terms, levels):
     table = Table("scores", "T", categories(terms, levels))
     grid = format_table(table, shorten=True)
-    shown = sum(bool(row.cells[-1]) for row in grid.rows)
+    shown = sum(bool(row[-1]) for row in grid.rows)
     assert shown <= 2 * table.max_rows
-    assert sum(row.opens_group for row in grid.rows) == min(terms, table.max_rows)
+    assert len(grid.openers) == min(terms, table.max_rows)
     assert grid.footnotes[-1].startswith(f"{500 - shown} of 500 rows are left out")
     assert '.tables["scores"]' in grid.footnotes[-1]
     assert len(format_table(table).rows) == 500

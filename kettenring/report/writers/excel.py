@@ -71,7 +71,7 @@ class ExcelWriter:
             self._text(
                 sheet, _HEADING_ROW, position, column.heading, bold=True, bottom=1, align=align
             )
-            shown = [row.cells[position] for row in grid.rows]
+            shown = [row[position] for row in grid.rows]
             values: list[Any]
             if position < grid.stubs:
                 # Every row names its term, so that sorting and filtering work.

@@ -8,7 +8,7 @@ from html import escape as escape_markup
 from typing import TYPE_CHECKING
 
 from kettenring.report.paging import Panel, split
-from kettenring.report.table import Grid, Row
+from kettenring.report.table import Grid
 from kettenring.report.writers.base import Facts
 from kettenring.report.writers.images import image_bytes
 
@@ -118,7 +118,7 @@ class HtmlWriter:
                 f"<caption>{escape(panel.title)}</caption>",
                 f"<thead><tr>{headings}</tr></thead>",
                 "<tbody>",
-                *(_row(row, panel, grid.stubs) for row in panel.rows),
+                *(_row(number, panel, grid.stubs) for number in range(len(panel.rows))),
                 "</tbody></table></div>",
             ]
         self._parts += [f'<p class="footnote">{escape(text)}</p>' for text in grid.footnotes]
@@ -175,14 +175,17 @@ class HtmlWriter:
         return {self._name: "\n".join(page).encode()}
 
 
-def _row(row: Row, panel: Panel, stubs: int) -> str:
+def _row(number: int, panel: Panel, stubs: int) -> str:
+    row = panel.rows[number]
     cells = "".join(
         _cell("th", text, False, ' scope="row"')
         if position < stubs
         else _cell("td", text, column.numeric)
-        for position, (text, column) in enumerate(zip(row.cells, panel.columns, strict=True))
+        for position, (text, column) in enumerate(
+            zip(row, panel.columns, strict=True)
+        )
     )
-    return f'<tr class="group">{cells}</tr>' if row.opens_group else f"<tr>{cells}</tr>"
+    return f'<tr class="group">{cells}</tr>' if number in panel.openers else f"<tr>{cells}</tr>"
 
 
 def _cell(tag: str, text: str, numeric: bool, scope: str = "") -> str:

@@ -136,9 +136,9 @@ class LatexWriter:
         )
         rows = []
         for number, row in enumerate(panel.rows):
-            if row.opens_group and number:
+            if number and number in panel.openers:
                 rows.append(r"\addlinespace[0.3em]")
-            rows.append(" & ".join(map(_cell, row.cells, kinds)) + r" \tabularnewline")
+            rows.append(" & ".join(map(_cell, row, kinds)) + r" \tabularnewline")
 
         columns = f"@{{}}{''.join(kinds) or 'l'}@{{}}"
         head = [r"\toprule", rf"{headings} \tabularnewline", r"\midrule"]
@@ -176,7 +176,7 @@ class LatexWriter:
 
     def _column_kind(self, panel: Panel, position: int) -> str:
         width = panel.widths[position]
-        if any(printed_width(row.cells[position]) > width for row in panel.rows):
+        if any(printed_width(row[position]) > width for row in panel.rows):
             return rf"p{{{width / self._width:.3f}\linewidth}}"
         return "r" if panel.columns[position].numeric else "l"
 
@@ -186,7 +186,7 @@ def _height(panel: Panel) -> int:
     return sum(
         max(
             len(wrap(cell, width, printed_width))
-            for cell, width in zip(row.cells, panel.widths, strict=True)
+            for cell, width in zip(row, panel.widths, strict=True)
         )
         for row in panel.rows
     )

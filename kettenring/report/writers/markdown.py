@@ -53,7 +53,7 @@ class MarkdownWriter:
     def table(self, grid: Grid) -> None:
         right = [column.numeric for column in grid.columns]
         rows = [[escape(column.heading) for column in grid.columns]]
-        rows += [[escape(cell) for cell in row.cells] for row in grid.rows]
+        rows += [[escape(cell) for cell in row] for row in grid.rows]
         widths = [
             min(max(3, *map(display_width, cells)), _WIDEST_PADDING)
             for cells in zip(*rows, strict=True)

@@ -40,7 +40,7 @@ class TextWriter:
             self.heading(panel.title)
             headings = [tuple(column.heading for column in panel.columns)]
             self._lines += [rule, *_rows(headings, panel, to_bottom=True), rule]
-            self._lines += _rows([row.cells for row in panel.rows], panel)
+            self._lines += _rows(panel.rows, panel)
             self._lines.append(rule)
         for footnote in grid.footnotes:
             self._lines += wrap(footnote, WIDTH)

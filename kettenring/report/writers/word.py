@@ -162,7 +162,7 @@ class WordWriter:
         for column, width in zip(table.columns, widths, strict=True):
             column.width = self._points(width)
 
-        rows = [[column.heading for column in panel.columns], *(row.cells for row in panel.rows)]
+        rows = [[column.heading for column in panel.columns], *panel.rows]
         last = len(rows) - 1
         for number, cells in enumerate(rows):
             row = self._child(table._tbl, "tr")
@@ -171,7 +171,7 @@ class WordWriter:
             if number == 0:
                 self._child(properties, "tblHeader")
             rules = {"top": 8, "bottom": 4} if number == 0 else {}
-            if number > 1 and panel.rows[number - 1].opens_group:
+            if number > 1 and number - 1 in panel.openers:
                 rules["top"] = 2
             if number == last:
                 rules["bottom"] = 8
