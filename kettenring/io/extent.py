@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, zip_longest
 
 from kettenring.errors import Caution, KettenringError, listing
 from kettenring.io.cells import is_number
@@ -249,7 +249,8 @@ def _name_columns(name: str, header: Row, duplicates: str, notes: list[str]) -> 
 def _header_doubts(number: int, header: Row, body: Rows, options: Options) -> list[str]:
     """Warn of a header that looks like data, and of data that look like more of the header."""
     header = header[:_COLUMNS_JUDGED]
-    named = [(cell, _column(body, j)) for j, cell in enumerate(header) if cell]
+    columns = islice(zip_longest(header, *body.values(), fillvalue=""), len(header))
+    named = [(cell, column) for cell, *column in columns if cell]
     if options.header_row is None and all(is_number(c) or c in column for c, column in named):
         if len(named) < len(header):  # the column labels of a cross-table
             return []

@@ -7,6 +7,7 @@ come out as in `records`; anything unusual is handed back.
 from __future__ import annotations
 
 import codecs
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -66,18 +67,24 @@ class TidyRows:
         if not before.marks:  # it is text, whatever follows
             array = self._nulled.slice(*column)
             has_absent, has_na, may_be_padded = self._found[position]
-            signs = frozenset(["missing"] * has_absent + ["na"] * has_na)
+            gaps = _gaps(has_absent, has_na)
             if before.is_final and not may_be_padded:
-                return ArrowCells(array, Evidence(before.marks, signs))
+                return ArrowCells(array, gaps)
             levels = array.unique().drop_null().to_pylist()
             seen = TextCells(np.arange(len(levels)), levels, self._missing)
             if seen.levels == levels:
-                return ArrowCells(array, seen.evidence + Evidence(signs=signs))
+                return ArrowCells(array, seen.evidence + Evidence(signs=gaps.signs))
         coded = self._array.slice(*column).dictionary_encode()
         return TextCells(coded.indices.to_numpy(), coded.dictionary.to_pylist(), self._missing)
 
     def _bounds(self, position: int) -> np.ndarray:
         return self._offsets[position * len(self) :][: len(self) + 1]
+
+
+@cache
+def _gaps(has_absent: bool, has_na: bool) -> Evidence:
+    """Return the evidence of a text column whose words are of no more interest."""
+    return Evidence(frozenset(), frozenset(["missing"] * has_absent + ["na"] * has_na))
 
 
 def parse(lines: bytes, sep: str, width: int, missing: tuple[str, ...]) -> TidyRows | None:

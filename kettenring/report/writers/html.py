@@ -181,9 +181,7 @@ def _row(number: int, panel: Panel, stubs: int) -> str:
         _cell("th", text, False, ' scope="row"')
         if position < stubs
         else _cell("td", text, column.numeric)
-        for position, (text, column) in enumerate(
-            zip(row, panel.columns, strict=True)
-        )
+        for position, (text, column) in enumerate(zip(row, panel.columns, strict=True))
     )
     return f'<tr class="group">{cells}</tr>' if number in panel.openers else f"<tr>{cells}</tr>"
 
