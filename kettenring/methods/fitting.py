@@ -107,6 +107,11 @@ def formula_and_data(formula: Any, data: Any) -> tuple[str, Any]:
 
 
 def search_of(options: Mapping[str, Any]) -> tuple[Settings, np.random.Generator]:
+    """Check the options of a solver that has random starts."""
+    return settings_of(options), generator(options.get("rng"))
+
+
+def settings_of(options: Mapping[str, Any]) -> Settings:
     """Check the options of a solver. A method without `n_starts` has one start."""
     algorithm, n_starts = options.get("algorithm", "auto"), options.get("n_starts", 1)
     max_iter, tol = options["max_iter"], options["tol"]
@@ -115,4 +120,4 @@ def search_of(options: Mapping[str, Any]) -> tuple[Settings, np.random.Generator
     check_count("max_iter", max_iter)
     if not (isinstance(tol, Real) and 1e-14 <= float(tol) < 1):
         raise KettenringError(f"tol must lie between 1e-14 and 1, not {tol!r}.")
-    return Settings(algorithm, n_starts, max_iter, float(tol)), generator(options.get("rng"))
+    return Settings(algorithm, n_starts, max_iter, float(tol))

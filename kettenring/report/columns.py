@@ -118,21 +118,27 @@ def default_formats(names: Sequence[str], columns: Sequence[Values]) -> list[For
     formats: dict[int, Format] = {}
     families: dict[object, list[int]] = {}
     for position, (name, column) in enumerate(zip(names, columns, strict=True)):
+        form, is_count, family = _meaning(name)
         if not column.is_numeric:
             formats[position] = _anything
-        elif _PVALUE.fullmatch(name):
-            formats[position] = _pvalue
-        elif is_share(name):
-            formats[position] = _percentage
-        elif column.is_integer or (_COUNT.fullmatch(name) and not (column.sizes % 1).any()):
+        elif form:
+            formats[position] = form
+        elif column.is_integer or (is_count and not (column.sizes % 1).any()):
             formats[position] = _whole
-        family = next((each for each in _FAMILIES if each.fullmatch(name)), position)
-        families.setdefault(family, []).append(position)
+        families.setdefault(family or position, []).append(position)
     for members in families.values():
         if not formats.keys() >= set(members):
             found = _real_formats([(names[each], columns[each].sizes) for each in members])
             formats = dict(zip(members, found, strict=True)) | formats
     return [formats[position] for position in range(len(names))]
+
+
+@lru_cache(maxsize=256)
+def _meaning(name: str) -> tuple[Format | None, bool, object]:
+    """Return the format that a name calls for, whether it is that of a count, and its family."""
+    form = _pvalue if _PVALUE.fullmatch(name) else _percentage if is_share(name) else None
+    family = next((each for each in _FAMILIES if each.fullmatch(name)), None)
+    return form, bool(_COUNT.fullmatch(name)), family
 
 
 def format_cells(column: Values, rows: list[int], form: Format) -> list[str]:

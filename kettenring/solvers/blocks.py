@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -13,9 +14,16 @@ class Blocks:
     def __init__(self, sizes: np.ndarray) -> None:
         self.sizes = np.asarray(sizes)
         self.count = len(self.sizes)
-        self.owner = np.repeat(np.arange(self.count), self.sizes)
-        self.slices = [slice(a, b) for a, b in pairwise([0, *np.cumsum(self.sizes).tolist()])]
-        self.member = (self.owner == np.arange(self.count)[:, None]).astype(float)
+        self.owner = np.arange(self.count).repeat(self.sizes)
+
+    @cached_property
+    def slices(self) -> list[slice]:
+        return [slice(a, b) for a, b in pairwise([0, *self.sizes.cumsum().tolist()])]
+
+    @cached_property
+    def member(self) -> np.ndarray:
+        """Blocks x positions, with 1 where a position lies in a block."""
+        return (self.owner == np.arange(self.count)[:, None]).astype(float)
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         """Sum the rows of each block."""

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 
 from kettenring.design.terms import Design
 from kettenring.errors import KettenringError, check_choice, check_count, listing, suggestion
-from kettenring.methods.fitting import capped, sample_of, search_of
+from kettenring.methods.fitting import capped, sample_of, search_of, settings_of
 from kettenring.methods.homogeneity.estimator.homals import Homals
 from kettenring.methods.homogeneity.estimator.kpl import Kpl
 from kettenring.methods.homogeneity.estimator.lineals import Lineals
@@ -142,7 +142,7 @@ def lineals(
     """
     call = describe_call(lineals, locals())
     check_count("start", start)
-    settings = search_of(options)[0]
+    settings = settings_of(options)
     sample = sample_of(formula, data, options)
     return LinealsResult(Lineals(sample, whiten_sample(sample), start - 1, settings), call)
 

@@ -12,7 +12,7 @@ from kettenring.design.levels import MISSING, POOLED, label
 from kettenring.design.terms import Design, Term
 from kettenring.errors import KettenringError, check_choice, listing, suggestion
 from kettenring.inference.estimator import SCALINGS
-from kettenring.methods.fitting import capped, sample_of, search_of
+from kettenring.methods.fitting import capped, sample_of, settings_of
 from kettenring.methods.mca.eigen import EigenMCA
 from kettenring.methods.mca.estimator import FORMS, MCAEstimator, Variant
 from kettenring.methods.mca.joint import JointMCA
@@ -96,7 +96,7 @@ def mca(
     check_ndim(ndim, options["missing"])
     check_choice("form", form, FORMS)
     check_choice("scaling", scaling, SCALINGS)
-    settings = search_of(options)[0]
+    settings = settings_of(options)
     if isinstance(pool, bool) or not (isinstance(pool, Real) and 0 <= pool < 1):
         raise KettenringError(f"pool must be a share of the cases, such as 0.02, not {pool!r}.")
     sample = sample_of(
