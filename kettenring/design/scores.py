@@ -252,15 +252,15 @@ class PartlyCounted(RowScores):
         layout, rest, counted = self.layout, self.rest, count_moments(self.layout, chunk)
         later = layout.later_levels[0]
         own, cross = np.zeros((rest.size, rest.size)), np.zeros((layout.size, rest.size))
-        sums, by_later = np.zeros(rest.size), np.zeros((len(later), rest.size))
+        sums, by_later = np.zeros(rest.size), np.zeros((rest.size, len(later)))
         for batch in chunk.batches(max(rest.size, rest.width)):
             scores, indicators = rest.function(batch), layout.later_indicators(batch)
             sums += scores @ batch.masses
             if (mass := batch.mass) is not None:
                 scores, indicators = scores * np.sqrt(mass), indicators * np.sqrt(mass)
             own += scores @ scores.T
-            by_later += indicators @ scores.T
-        cross[later] = by_later
+            by_later += scores @ indicators.T
+        cross[later] = by_later.T
         cross[layout.offsets] = sums - np.add.reduceat(cross, layout.offsets)
         products = self.matrix @ np.block([[own, cross.T], [cross, counted.products]])
         sums = self.matrix @ np.append(sums, counted.sums)

@@ -304,10 +304,9 @@ class IterativeCanonical(Canonical):
         if not (functions and whitening.is_categorical):
             return with_passive(self.sample, whitening, self.params, scores, of_columns, params)
         matrix, layout = self._from_rest(len(functions)), whitening.layout
-        rest = RowScores(
+        rest = RowScores(  # in longer batches, as their products outweigh the cache
             lambda chunk: of_batch(Batch(whitening, chunk), is_whole=False),
             matrix.shape[1] - layout.size,
-            width // 2,
         )
         counted = PartlyCounted(
             scores.function, size, width, layout=layout, rest=rest, matrix=matrix
