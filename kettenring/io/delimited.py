@@ -123,7 +123,7 @@ class DelimitedFile:
         whole = whole and self.sep != " " and tidy_text.is_available()
         offer = shortcut if whole and len(names) < 2000 else None
         if offer and len(names) <= 50:  # smaller blocks stay in the cache
-            size //= 2
+            size //= 4
         after = max(self.skip, default=0)
         for block in read_blocks(self.file, self.encoding, self.sep, size, offer, after):
             if isinstance(block, tidy_text.TidyRows):

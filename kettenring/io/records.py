@@ -31,7 +31,6 @@ PADDING = bytes(_SHORT)
 #: `_MASKS[n][k]` keeps the first k bytes of n words.
 _MASKS = [(255 * np.tri(8 * n + 1, 8 * n, -1, np.uint8)).view("<u8") for n in range(9)]
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
-_AHEAD = 12  # pieces, as the caller takes them in bursts
 _FEW_ROWS = 100  # up to which plain Python is quicker than arrays
 
 Shortcut = Callable[[bytes], Any]
@@ -259,7 +258,7 @@ def _tried(
         return piece, last, shortcut(piece) if is_fit else None
 
     yield *next(pieces), None
-    yield from in_threads(attempt, pieces, _AHEAD)
+    yield from in_threads(attempt, pieces)
 
 
 def read_blocks(

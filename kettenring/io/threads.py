@@ -12,17 +12,16 @@ Item = TypeVar("Item")
 Made = TypeVar("Made")
 
 _THREADS = min(os.cpu_count() or 1, 4)
+_AHEAD = 5  # items, so that no thread idles while the caller is busy
 
 
-def in_threads(
-    function: Callable[[Item], Made], items: Iterable[Item], ahead: int = 5
-) -> Iterator[Made]:
-    """Map in order. Items are taken `ahead` so that no thread idles, but few, to save memory."""
+def in_threads(function: Callable[[Item], Made], items: Iterable[Item]) -> Iterator[Made]:
+    """Map in order. Only a few items are taken ahead, so that memory stays flat."""
     waiting: deque[Future[Made]] = deque()
     with ThreadPoolExecutor(_THREADS) as pool:
         for item in items:
             waiting.append(pool.submit(function, item))
-            if len(waiting) > ahead:
+            if len(waiting) > _AHEAD:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
