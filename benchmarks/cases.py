@@ -252,8 +252,8 @@ CASES = [
     *_group(
         "300 x 20 x 5",
         partial(data.items, 300),
-        ("prince", prince, None, 20),
-        *((*case, 20) for case in _MCA),
+        ("prince", prince, None, 300),
+        *((*case, 300) for case in _MCA),
     ),
     *_group(
         "Suicide table, 53,211 rows",
