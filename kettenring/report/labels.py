@@ -9,7 +9,6 @@ from functools import lru_cache
 
 Measure = Callable[[str], int]
 
-_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _BREAKS = re.compile(r"\r\n|[\t\n\v\f\r\x85\u2028\u2029]")
 # Controls, overrides of the writing direction, and the code points that XML forbids.
 _UNPRINTABLE = re.compile(
@@ -35,7 +34,7 @@ def display_width(text: str) -> int:
     """Count the terminal columns of a line: two for a wide character, none for an accent."""
     if text.isascii():
         return len(text)
-    return len(text) + sum(_character_width(each) - 1 for each in _NOT_ASCII.findall(text))
+    return sum(map(_character_width, text))
 
 
 @lru_cache(maxsize=4096)

@@ -42,12 +42,6 @@ def long_index(index: pd.MultiIndex, count: int) -> pd.MultiIndex:
     )
 
 
-def labels_of(index: pd.MultiIndex) -> dict[str, np.ndarray]:
-    """Return each level of an index that has no gaps, as an array with a label for each row."""
-    levels = zip(index.names, index.levels, index.codes, strict=True)
-    return {name: np.array(level.tolist(), object)[codes] for name, level, codes in levels}
-
-
 def wald_table(
     estimates: np.ndarray, errors: np.ndarray, critical: Any, index: pd.Index, **more: Any
 ) -> pd.DataFrame:

@@ -162,8 +162,8 @@ def _measured(fit: Fit, earlier: int, is_brief: bool) -> Reference | None:
 
 def _flipped(fit: Fit) -> Reference | None:
     """Return the null distribution of the fit's first eigenvalue, negated if it is the smallest."""
-    moments = _flipped_moments(fit)
-    return None if moments is None else Reference(*moments[-(fit.estimator.eigen_sense > 0)])
+    moments, row = _flipped_moments(fit), -1 if fit.estimator.eigen_sense > 0 else 0
+    return None if moments is None else Reference(*moments[row])
 
 
 @kept("flipped_moments")

@@ -44,7 +44,7 @@ def independence_test(fit: Fit, draws: Draws | None = None, adjust: str = "holm"
 
 
 def _term_labels(fit: Fit) -> dict[str, list[str]]:
-    return {"term": [term.name for term in fit.sample.design.terms]}
+    return {"term": [term.name for term in fit.terms]}
 
 
 def _pair_labels(fit: Fit) -> dict[str, list[str]]:

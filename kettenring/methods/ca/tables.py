@@ -252,7 +252,7 @@ def _fit_tables(fit: Fit[TwoWay]) -> list[Table]:
 def _description_table(fit: Fit[TwoWay]) -> Table:
     labels: dict[str, list[str]] = {"dim": [], "term": []}
     ends: dict[str, list[str]] = {"negative": [], "positive": []}
-    terms, levels = frames.labels_of(fit.index).values()
+    terms, levels = (fit.index.get_level_values(side).to_numpy(object) for side in (0, 1))
     for axis, term in product(range(fit.ndim), fit.term_index):
         labels["dim"].append(f"dim{axis + 1}")
         labels["term"].append(term)
